@@ -6,6 +6,8 @@ export const limits = {
   tags: 64,
   tagBytes: 256,
   grantees: 256,
+  /** Active contracts on one cell. */
+  sharesPerCell: 256,
   scopeBytes: 64,
   payloadBytes: 16 * 1024,
   nesting: 32,
