@@ -17,10 +17,11 @@ const simple = { false: 20, null: 22, half: 25, double: 27 } as const;
 /**
  * Checks that `input` is exactly one well-formed CBOR item (RFC 8949, section 3) within the profile, without
  * building it. cbor-x trusts declared lengths, recurses without bound and gives some tags a meaning of its own,
- * so it only ever sees bytes that passed here.
+ * so it only ever sees bytes that passed here. Gives the item's text strings, in order.
  */
-export function scanCbor(input: Uint8Array, profile: CborProfile): void {
+export function scanCbor(input: Uint8Array, profile: CborProfile): string[] {
   const bytes = asBuffer(input);
+  const texts: string[] = [];
   let offset = 0;
   let items = 0;
 
@@ -73,7 +74,7 @@ export function scanCbor(input: Uint8Array, profile: CborProfile): void {
         take(value);
         break;
       case major.text:
-        if (fromUtf8(bytes.subarray(take(value), offset)) === undefined) refuse("a text string is not UTF-8");
+        texts.push(fromUtf8(bytes.subarray(take(value), offset)) ?? refuse("a text string is not UTF-8"));
         break;
       case major.array:
         for (let index = 0; index < value; index++) item(depth + 1);
@@ -95,4 +96,5 @@ export function scanCbor(input: Uint8Array, profile: CborProfile): void {
 
   item(0);
   if (offset < bytes.length) refuse("more bytes follow the item");
+  return texts;
 }

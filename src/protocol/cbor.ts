@@ -42,21 +42,27 @@ addExtension<Float64, number>({
   decode: (value) => new Float64(value),
 });
 
+/** A copy of `value` with everything but its arrays, maps and tags passed through `change`, in the order written. */
+function mapLeaves(value: Cbor, change: (leaf: Cbor) => Cbor): Cbor {
+  const inner = (item: Cbor): Cbor => mapLeaves(item, change);
+  if (Array.isArray(value)) return value.map(inner);
+  if (value instanceof Map) return new Map(Array.from(value, ([key, item]) => [inner(key), inner(item)]));
+  if (value instanceof Tag) return new Tag(inner(value.value), value.tag);
+  return change(value);
+}
+
 /** cbor-x writes a whole number past 32 bits as a float, and any bigint in 64 bits. This picks the type that comes out shortest. */
 function shortest(value: Cbor): Cbor {
   if (typeof value === "bigint" || (typeof value === "number" && Number.isSafeInteger(value))) {
     return value >= -(2 ** 32) && value < 2 ** 32 ? Number(value) : BigInt(value);
   }
-  if (Array.isArray(value)) return value.map(shortest);
-  if (value instanceof Map) return new Map(Array.from(value, ([key, item]) => [shortest(key), shortest(item)]));
-  if (value instanceof Tag) return new Tag(shortest(value.value), value.tag);
   return value;
 }
 
 /** Encodes with the shortest heads and definite lengths. Maps keep their order, so the caller decides it. */
 export function encodeCbor(value: Cbor): Uint8Array {
   // The encoder hands out a view of a buffer that it goes on using; a copy can be wiped and kept alone.
-  return Buffer.from(encoder.encode(shortest(value)));
+  return Buffer.from(encoder.encode(mapLeaves(value, shortest)));
 }
 
 /**
@@ -64,7 +70,11 @@ export function encodeCbor(value: Cbor): Uint8Array {
  * byte strings are views of `bytes`.
  */
 export function decodeCbor(bytes: Uint8Array, profile: CborProfile = {}): unknown {
-  scanCbor(bytes, profile);
+  const texts = scanCbor(bytes, profile);
   // cbor-x hangs a DataView on its input, so it gets a view of its own.
-  return decoder.decode(asBuffer(bytes).subarray());
+  const item = decoder.decode(asBuffer(bytes).subarray());
+  if (!texts.some((text) => text.startsWith("\ufeff"))) return item;
+  // Without its optional native addon, cbor-x drops the byte order mark that starts a long string.
+  const exact = texts.values();
+  return mapLeaves(item, (leaf) => (typeof leaf === "string" ? (exact.next().value ?? leaf) : leaf));
 }
