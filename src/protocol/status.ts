@@ -1,7 +1,21 @@
 import type { ContractId, HolderId, PropId } from "./ids.ts";
 import { limits } from "./limits.ts";
 import { type ShareMode, shareModes } from "./operations.ts";
-import { dictionary, type Format, float64, format, id, list, oneOf, struct, text, uint, uint64 } from "./schema.ts";
+import {
+  type Codec,
+  dictionary,
+  type Format,
+  float64,
+  format,
+  id,
+  list,
+  mismatch,
+  oneOf,
+  struct,
+  text,
+  uint,
+  uint64,
+} from "./schema.ts";
 
 /** `Time` is bigint on the wire, where any 64-bit time must survive, and number in JSON. */
 export interface StatusContract<Time = bigint> {
@@ -37,6 +51,14 @@ export interface Status<Time = bigint> {
 /** The most contracts, and the most proposals, that one status lists: the newest of each. */
 export const statusListLength = 500;
 
+const fraction: Codec<number> = {
+  encode: float64.encode,
+  decode(item, path): number {
+    const value = float64.decode(item, path);
+    return value >= 0 && value <= 1 ? value : mismatch(path, "from 0 to 1");
+  },
+};
+
 const contract = struct<StatusContract>({
   contractId: ["contractId", id()],
   mode: ["mode", oneOf(shareModes)],
@@ -58,8 +80,8 @@ const proposal = struct<StatusProposal>({
 export const statusFormat: Format<Status> = format(
   "status",
   struct<Status>({
-    prs: ["prs", float64],
-    bfsi: ["bfsi", float64],
+    prs: ["prs", fraction],
+    bfsi: ["bfsi", fraction],
     bfsi_window_start_ts: ["bfsi_window_start_ts", uint64],
     bfsi_R: ["bfsi_R", uint()],
     bfsi_M: ["bfsi_M", uint()],
@@ -67,5 +89,6 @@ export const statusFormat: Format<Status> = format(
     contracts: ["contracts", list(contract, statusListLength)],
     governance: ["governance", list(proposal, statusListLength)],
   }),
-  { floats: true },
+  // Once decoded, 1.0 and 1 are alike. Only the exact bytes show that no time was sent as a float.
+  { floats: true, deterministic: true },
 );
