@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { concat, equalBytes, fromUtf8, utf8 } from "../bytes.ts";
 import { type Cell, cellIdOf, cellNonceLength, cellSigningInput } from "../cell.ts";
-import { SaihmError } from "../errors.ts";
+import { messageOf, SaihmError } from "../errors.ts";
 import { limits } from "../limits.ts";
 import { type Custody, custodies, type Plaintext } from "../memory.ts";
 import { format, list, struct, text, uint } from "../schema.ts";
@@ -79,7 +79,8 @@ export function openCell(cell: Pick<Cell, "cellNonce" | "ciphertext" | "timestam
     decrypt(keys.dek, cell.cellNonce.subarray(0, ivLength), cell.ciphertext) ?? damaged("its key does not open it");
   if (!equalBytes(inner.subarray(0, magic.length), magic)) {
     const content = fromUtf8(inner) ?? damaged("its content is not UTF-8");
-    return { content, tags: [], writtenAt: Number(cell.timestamp) * 1e6, custody: "derived" };
+    const writtenAt = Math.min(Number(cell.timestamp) * 1e6, Number.MAX_SAFE_INTEGER);
+    return { content, tags: [], writtenAt, custody: "derived" };
   }
 
   const header = inner.subarray(0, headerLength);
@@ -97,7 +98,11 @@ export function openCell(cell: Pick<Cell, "cellNonce" | "ciphertext" | "timestam
   const erasureKey = keys.erasureKey ?? damaged("its erasure key is missing");
   const encoded =
     unseal(erasureKey, inner.subarray(headerLength), header) ?? damaged("its erasure key does not open it");
-  return { ...plaintextFormat.decode(encoded), custody };
+  try {
+    return { ...plaintextFormat.decode(encoded), custody };
+  } catch (error) {
+    return damaged(messageOf(error));
+  }
 }
 
 function damaged(reason: string): never {

@@ -29,7 +29,7 @@ export function unwrapAsHolder(identity: Identity, cellId: CellId, wrapped: Uint
 
 /** Wraps a cell's keys for one grantee. They open that cell alone, and say nothing of the holder's other keys. */
 export function wrapForGrantee(kemPublicKey: Uint8Array, grant: Grant, keys: CellKeys): Uint8Array {
-  const { cipherText, sharedSecret } = xWing.encapsulate(kemPublicKey);
+  const { cipherText, sharedSecret } = encapsulate(kemPublicKey, grant.granteeId);
   return concat(version, cipherText, seal(grantKey(sharedSecret), packKeys(keys), grantContext(version, grant)));
 }
 
@@ -53,6 +53,15 @@ export function packKeys({ dek, erasureKey }: CellKeys): Uint8Array {
 export function unpackKeys(packed: Uint8Array): CellKeys {
   const erasureKey = packed.length > keyLength ? packed.subarray(keyLength) : undefined;
   return { dek: packed.subarray(0, keyLength), erasureKey };
+}
+
+/** A key record's signature shows who published a key, and not that it is a usable one. */
+function encapsulate(kemPublicKey: Uint8Array, granteeId: HolderId): ReturnType<typeof xWing.encapsulate> {
+  try {
+    return xWing.encapsulate(kemPublicKey);
+  } catch (cause) {
+    throw new SaihmError("malformed", `grantee ${granteeId} published an encryption key that is not valid`, { cause });
+  }
 }
 
 function grantKey(sharedSecret: Uint8Array): Uint8Array {

@@ -42,6 +42,6 @@ function stretch(passphrase: string, salt: Uint8Array, logN: number): Uint8Array
     N: 2 ** logN,
     r: 8,
     p: 1,
-    maxmem: 2 ** (logN + 11),
+    maxmem: 2 ** (maxLogN + 11),
   });
 }
