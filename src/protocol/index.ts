@@ -1,0 +1,23 @@
+// `saihm/protocol`: the formats, keys and rules, for anyone who writes another holder, operator or auditor.
+export * from "./bfsi.ts";
+export { type Cbor, type CborProfile, decodeCbor, encodeCbor, Float64, Tag } from "./cbor.ts";
+export * from "./cell.ts";
+export * from "./envelope.ts";
+export * from "./errors.ts";
+export * from "./ids.ts";
+export * from "./key-record.ts";
+export * from "./limits.ts";
+export * from "./memory.ts";
+export * from "./messages.ts";
+export * from "./operations.ts";
+export * from "./receipt.ts";
+export type { Format } from "./schema.ts";
+export * from "./secret/cell-cipher.ts";
+export * from "./secret/identity.ts";
+export * from "./secret/key-wrap.ts";
+export * from "./secret/passphrase.ts";
+export * from "./secret/request.ts";
+export * from "./sharing.ts";
+export * from "./signature.ts";
+export * from "./status.ts";
+export * from "./time.ts";
