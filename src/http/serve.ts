@@ -1,5 +1,5 @@
 import { createServer } from "node:http";
-import { type AddressInfo, BlockList, isIP, isIPv6 } from "node:net";
+import { type AddressInfo, isIPv6 } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import { hasCode, messageOf, SaihmError } from "../protocol/errors.ts";
 
@@ -14,15 +14,6 @@ export interface HttpServer {
   readonly url: string;
   /** Stops accepting, lets running requests finish for up to `graceMs`, then cuts what is left. */
   close(graceMs?: number): Promise<void>;
-}
-
-const loopback = new BlockList();
-loopback.addSubnet("127.0.0.0", 8);
-loopback.addAddress("::1", "ipv6");
-
-export function isLoopback(host: string): boolean {
-  const address = host.replace(/^\[(.*)\]$/, "$1");
-  return address === "localhost" || (isIP(address) > 0 && loopback.check(address, isIPv6(address) ? "ipv6" : "ipv4"));
 }
 
 /** Serves a fetch handler, such as a Hono app's, with timeouts that keep slow callers from holding sockets. */
