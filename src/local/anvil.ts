@@ -1,8 +1,9 @@
 import { createRequire } from "node:module";
+import { dirname } from "node:path";
 import { createInterface } from "node:readline";
 import type { Address } from "viem";
-import { exchange } from "../http/client.ts";
 import { SaihmError } from "../protocol/errors.ts";
+import { callRpc } from "./chain/json-rpc.ts";
 import { type Child, spawnChild } from "./child.ts";
 
 export interface AnvilOptions {
@@ -29,14 +30,18 @@ export interface Anvil {
 export const localChainId = 31_337;
 
 /** A billion coins, in wei. */
-export const startingBalance = `0x${(10n ** 27n).toString(16)}` as const;
+const startingBalance = `0x${(10n ** 27n).toString(16)}`;
 
 /** Starts a paris chain on loopback that keeps nothing and cannot outlive this process. */
 export async function startAnvil(options: AnvilOptions): Promise<Anvil> {
   const { port, chainId = localChainId, blockTime, funded, args = [] } = options;
+  const command = anvilBinary();
   const child = spawnChild({
     name: "the chain (Anvil)",
-    command: anvilBinary(),
+    command,
+    // The user's proxy, and Foundry settings in the environment or the working folder, are not meant for this Anvil.
+    cwd: dirname(command),
+    env: { NO_PROXY: "*" },
     args: [
       ...["--host", "127.0.0.1", "--port", `${port}`, "--no-cors", "--accounts", "0", "--color", "never"],
       ...["--hardfork", "paris", "--chain-id", `${chainId}`, "--gas-limit", "120000000"],
@@ -49,13 +54,10 @@ export async function startAnvil(options: AnvilOptions): Promise<Anvil> {
   const stop = (): Promise<void> => child.stop(0);
   try {
     const rpcUrl = await listening(child);
-    const calls = [
+    await callRpc(rpcUrl, [
       { method: "anvil_setLoggingEnabled", params: [false] },
       ...funded.map((account) => ({ method: "anvil_setBalance", params: [account, startingBalance] })),
-    ];
-    const body = JSON.stringify(calls.map((call, id) => ({ jsonrpc: "2.0", id, ...call })));
-    const headers = { "content-type": "application/json" };
-    await exchange(rpcUrl, { headers, body, timeoutMs: 60_000, maxBytes: 1 << 20 });
+    ]);
     return { rpcUrl, pid: child.pid, exited: child.exited, stop };
   } catch (error) {
     await stop();

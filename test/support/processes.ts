@@ -1,0 +1,58 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { type AddressInfo, createServer } from "node:net";
+import { eventually } from "./waiting.ts";
+
+/** Every running process. One that has ended, and only waits to be reaped, does not count. */
+function running() {
+  const lines = execFileSync("ps", ["-A", "-o", "pid=,ppid=,stat=,args="], { encoding: "utf8" }).trim().split("\n");
+  return lines
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([, , state]) => !state!.startsWith("Z"))
+    .map(([pid, parent, , ...args]) => ({ pid: Number(pid), parent: Number(parent), command: args.join(" ") }));
+}
+
+/** A process and all that descend from it. */
+export function family(pid: number) {
+  const all = running();
+  const found = all.filter((each) => each.pid === pid);
+  for (const { pid } of found) found.push(...all.filter(({ parent }) => parent === pid));
+  return found;
+}
+
+export function stillRunning(processes: { pid: number }[]) {
+  return running().filter(({ pid }) => processes.some((each) => each.pid === pid));
+}
+
+export function allEnded(processes: { pid: number }[]) {
+  return eventually(() => assert.deepEqual(stillRunning(processes), []));
+}
+
+/** `kill -9` of a process and of all that descend from it. */
+export function killFamily(pid: number) {
+  const processes = family(pid);
+  for (const { pid } of processes) {
+    try {
+      process.kill(pid, "SIGKILL");
+    } catch {
+      // Its watcher was quicker.
+    }
+  }
+  return allEnded(processes);
+}
+
+/** Holds a port on loopback, as another program might. */
+export async function occupy(port = 0) {
+  const server = createServer((socket) => socket.destroy());
+  await new Promise<void>((resolve, reject) => server.once("error", reject).listen(port, "127.0.0.1", resolve));
+  return { port: (server.address() as AddressInfo).port, release: () => new Promise((done) => server.close(done)) };
+}
+
+/** The first of three free ports in a row, below those that the system hands out by itself. */
+export async function threeFreePorts() {
+  for (let port = 20_000 + (process.pid % 1_000) * 12; ; port += 3) {
+    const tries = await Promise.allSettled([port, port + 1, port + 2].map((each) => occupy(each)));
+    for (const held of tries) if (held.status === "fulfilled") await held.value.release();
+    if (tries.every(({ status }) => status === "fulfilled")) return port;
+  }
+}
