@@ -119,10 +119,13 @@ async function alone<Tables>(tx: Kysely<Tables>, write: Write<Tables>): Promise<
 
 async function underSavepoint<Tables>(tx: Kysely<Tables>, write: Write<Tables>): Promise<() => void> {
   await sql`savepoint one_write`.execute(tx);
-  const announce = await alone(tx, write).catch(async (error: unknown) => {
+  try {
+    const announce = await alone(tx, write);
+    await sql`release savepoint one_write`.execute(tx);
+    return announce;
+  } catch (error) {
     await sql`rollback to savepoint one_write`.execute(tx);
+    await sql`release savepoint one_write`.execute(tx);
     return () => write.reject(error);
-  });
-  await sql`release savepoint one_write`.execute(tx);
-  return announce;
+  }
 }

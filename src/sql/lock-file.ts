@@ -2,6 +2,9 @@ import Libsql from "libsql";
 import { hasCode } from "../protocol/errors.ts";
 import type { Lock } from "./driver.ts";
 
+/** A connection that nothing refers to is closed by the garbage collector, and its lock goes with it. */
+const holding = new Set<Libsql.Database>();
+
 /**
  * Takes the lock that `path` stands for, or gives undefined while another holds it. Node has no `flock`, so SQLite's
  * file lock serves: unlike a pid file, it cannot outlive its process.
@@ -15,12 +18,13 @@ export function tryLockFile(path: string): Lock | undefined {
     if (hasCode(error, "SQLITE_BUSY")) return undefined;
     throw error;
   }
+  holding.add(connection);
   return {
     get held(): boolean {
       return connection.open;
     },
     async release(): Promise<void> {
-      if (!connection.open) return;
+      if (!holding.delete(connection)) return;
       connection.exec("rollback");
       connection.close();
     },

@@ -30,6 +30,8 @@ export function openPostgres<Tables>(url: string, component: string): Driver<Tab
       read.transaction().execute(async (tx) => {
         await sql`select pg_advisory_xact_lock(hashtext(current_schema()), hashtext(${component}))`.execute(tx);
         await work(tx);
+        // After a failed statement that `work` caught, COMMIT would roll back and report no error. This reports one.
+        await sql`select 1`.execute(tx);
       }),
     tryLock: (name) => trySessionLock(settings, `${component}.${name}`),
     // Old row versions last until the server's next vacuum, and its log as long as its owner keeps it.
