@@ -10,6 +10,8 @@ export function readBody(message: IncomingMessage, maxBytes: number): Promise<Ui
   return new Promise((resolve, reject) => {
     const refuse = (): void =>
       reject(new SaihmError("limit_exceeded", `the body is over the limit of ${maxBytes} bytes`));
+    const brokeOff = (cause: unknown): void => reject(new SaihmError("malformed", "the body ended early", { cause }));
+    if (message.destroyed) return brokeOff(message.errored);
     if (Number(message.headers["content-length"]) > maxBytes) return refuse();
 
     const chunks: Buffer[] = [];
@@ -25,6 +27,6 @@ export function readBody(message: IncomingMessage, maxBytes: number): Promise<Ui
     message
       .on("data", collect)
       .once("end", () => resolve(Buffer.concat(chunks)))
-      .once("error", (cause) => reject(new SaihmError("malformed", "the body ended early", { cause })));
+      .once("error", brokeOff);
   });
 }

@@ -1,4 +1,4 @@
-import http, { type IncomingHttpHeaders, type IncomingMessage } from "node:http";
+import http, { type IncomingHttpHeaders } from "node:http";
 import https from "node:https";
 import { SaihmError } from "../protocol/errors.ts";
 import { readBody } from "./body.ts";
@@ -34,19 +34,26 @@ export function serviceUrl(input: string, name: string): string {
  */
 export async function exchange(url: string, request: HttpRequest): Promise<HttpResponse> {
   const { method = request.body === undefined ? "GET" : "POST", headers } = request;
-  const signal = AbortSignal.timeout(request.timeoutMs);
-  const outgoing = (url.startsWith("https:") ? https : http).request(url, { method, headers, signal });
-  const incoming = await new Promise<IncomingMessage>((resolve, reject) => {
-    outgoing.once("response", resolve).on("error", reject).end(request.body);
-  });
+  const outgoing = (url.startsWith("https:") ? https : http).request(url, { method, headers });
+  // `AbortSignal.timeout` cannot be cancelled: every exchange would stay in memory, and then build an error.
+  let deadline: NodeJS.Timeout | undefined;
   try {
-    return {
-      status: incoming.statusCode ?? 0,
-      headers: incoming.headers,
-      body: await readBody(incoming, request.maxBytes),
-    };
+    return await new Promise((resolve, reject) => {
+      deadline = setTimeout(() => reject(timedOut(request.timeoutMs)), request.timeoutMs);
+      outgoing.on("error", reject).end(request.body);
+      outgoing.once("response", (incoming) => {
+        const { statusCode: status = 0, headers } = incoming;
+        readBody(incoming, request.maxBytes).then((body) => resolve({ status, headers, body }), reject);
+      });
+    });
   } catch (error) {
     outgoing.destroy();
     throw error;
+  } finally {
+    clearTimeout(deadline);
   }
+}
+
+function timedOut(timeoutMs: number): Error {
+  return Object.assign(new Error(`no answer within ${timeoutMs} ms`), { code: "ABORT_ERR" });
 }

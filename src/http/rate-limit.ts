@@ -23,7 +23,9 @@ export class RateLimiter {
     const { perSecond, burst } = this.#rate;
     const last = this.#buckets.get(caller) ?? { tokens: burst, at: nowMs };
     const tokens = Math.min(burst, last.tokens + ((nowMs - last.at) / 1000) * perSecond);
-    if (tokens < cost) return Math.ceil((cost - tokens) / perSecond);
+    // No wait would ever pay for more than the burst, so such a call takes a full bucket and leaves a debt.
+    const missing = Math.min(cost, burst) - tokens;
+    if (missing > 1e-9) return Math.ceil(missing / perSecond);
     this.#buckets.set(caller, { tokens: tokens - cost, at: nowMs });
     return 0;
   }
