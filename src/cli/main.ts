@@ -3,6 +3,7 @@ import { Command } from "commander";
 import { describeError, hasCode } from "../protocol/errors.ts";
 import { version } from "../system/version.ts";
 import { addMcpConfigCommands } from "./commands/mcp-config.ts";
+import { addSassCommands } from "./commands/sass.ts";
 import { remark } from "./output.ts";
 
 const program = new Command("saihm")
@@ -21,6 +22,7 @@ const program = new Command("saihm")
 
 // Each command loads its part only when it runs, which keeps every start quick.
 addMcpConfigCommands(program);
+addSassCommands(program);
 
 // A reader that has had enough, such as `head`, is no failure of ours.
 process.stdout.on("error", (error) => process.exit(hasCode(error, "EPIPE") ? 0 : 1));

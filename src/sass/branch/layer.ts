@@ -1,0 +1,42 @@
+import type { Tree } from "./tree.ts";
+import type { View } from "./view.ts";
+
+export type BranchMode = "overlay" | "copy";
+
+/** A command in the agent's terms. */
+export interface Command {
+  program: string;
+  args: string[];
+  cwd: string;
+  env: Record<string, string>;
+  timeoutSeconds: number;
+}
+
+/** A command as the daemon spawns it. */
+export interface Launch extends Command {
+  /** Whether the program runs in a PID namespace, below two helpers: one outside it, and its first process. */
+  contained: boolean;
+}
+
+/** What the rest of the machine looks like from a mounted branch. */
+export interface Surroundings {
+  /** Folders that appear empty. */
+  hidden: string[];
+  /** Paths that stay visible although they lie under /tmp, which the branch has its own of. */
+  kept: string[];
+}
+
+/** One way to keep writes off the workspace. Paths are relative to it. */
+export interface Layer {
+  readonly view: View;
+  /** False once it has to be opened again. */
+  readonly alive: boolean;
+  /** The workspace as the agent left it. */
+  tree(): Tree;
+  /** Every path at which the branch may differ from the workspace through the agent's doing. */
+  touched(): Iterable<string>;
+  /** Shows what has changed in the workspace since. `idle` says that no command is running. */
+  refresh(idle: boolean): Promise<void>;
+  launch(command: Command): Launch;
+  close(): Promise<void>;
+}

@@ -1,0 +1,144 @@
+// Execute, ExecuteStream, Cancel and Signal (sections 7.1 and 7.2).
+import { randomUUID } from "node:crypto";
+import { fromUtf8, utf8 } from "../../protocol/bytes.ts";
+import type { Lease } from "../branch/branches.ts";
+import type { Launch } from "../branch/layer.ts";
+import { statIn } from "../branch/view.ts";
+import { quoted, SassError } from "../errors.ts";
+import { baseEnvironment } from "../process/environment.ts";
+import { Execution, type Outcome } from "../process/execution.ts";
+import { argumentList } from "../wire/messages.ts";
+import { unpackPayload } from "../wire/payload.ts";
+import { type Exchange, leaseBranch, type Replies } from "./exchange.ts";
+import { identifyProgram, outsideScratch, pathsInArguments, searchPathOf, usePath } from "./inspect.ts";
+
+type Request = Exchange<"ExecuteStream">;
+
+const maxBufferedBytes = 16 * 1024 * 1024;
+
+export async function* executeStream(exchange: Request): Replies<"ExecuteStream"> {
+  const { request, call } = exchange;
+  const execution = request.is_reattach ? reattach(exchange) : await start(exchange);
+  const offset = request.is_reattach ? request.resume_offset : 0;
+  const messages = execution.follow(offset, call.signal);
+  if (!request.is_reattach && request.execution_id === "") yield { source: "SYSTEM", execution_id: execution.id };
+  yield* messages;
+}
+
+export async function* execute(exchange: Request): Replies<"Execute"> {
+  const output = { STDOUT: [] as Uint8Array[], STDERR: [] as Uint8Array[] };
+  let execution_id = exchange.request.execution_id;
+  for await (const message of executeStream(exchange)) {
+    const { source = "STDOUT", data, offset = 0, exit_code } = message;
+    execution_id = message.execution_id ?? execution_id;
+    if (source !== "SYSTEM" && data instanceof Uint8Array) output[source].push(data);
+    if (offset > maxBufferedBytes) {
+      exchange.session.execution(execution_id)?.cancel();
+      throw new SassError("output_too_large", `the output passed ${maxBufferedBytes} bytes; use ExecuteStream`);
+    }
+    if (exit_code === undefined) continue;
+    if (message.message) output.STDERR.push(utf8(`sass: ${message.message}\n`));
+    yield { exit_code, execution_id, stdout: Buffer.concat(output.STDOUT), stderr: Buffer.concat(output.STDERR) };
+  }
+}
+
+export async function* signal(exchange: Exchange<"Signal">): Replies<"Signal"> {
+  const { request, session } = exchange;
+  exchange.admit({ kind: "control" }, request);
+  const execution = session.execution(request.execution_id);
+  if (!execution || execution.finished) {
+    yield { success: false, message: `no command of this session is running as ${quoted(request.execution_id)}` };
+    return;
+  }
+  await execution.signal(request.signal);
+  yield { success: true };
+}
+
+export function cancel(exchange: Exchange<"Cancel">): Replies<"Cancel"> {
+  const { execution_id } = exchange.request;
+  return signal({ ...(exchange as Exchange<"Signal">), request: { execution_id, signal: "SIGKILL" } });
+}
+
+function reattach({ request, session, admit }: Request): Execution {
+  admit({ kind: "control" });
+  const execution = session.execution(request.execution_id);
+  if (execution) return execution;
+  throw new SassError("execution_not_found", `this session has no command ${quoted(request.execution_id)}`);
+}
+
+async function start(exchange: Request): Promise<Execution> {
+  const argv = await commandLine(exchange.request);
+  const lease = await leaseBranch(exchange);
+  try {
+    return enqueue(exchange, lease, authorise(exchange, lease, argv));
+  } catch (error) {
+    await lease.release();
+    throw error;
+  }
+}
+
+async function commandLine({ command, args, raw_payload }: Request["request"]): Promise<[string, ...string[]]> {
+  if (raw_payload.length > 0 && args.length > 0) {
+    throw new SassError("invalid_request", "give the arguments as args or as raw_payload, not as both");
+  }
+  const given = raw_payload.length > 0 ? parseArguments(await unpackPayload(raw_payload)) : args;
+  const [program, ...rest] = command === "" && raw_payload.length > 0 ? given : [command, ...given];
+  if (!program || program.length > 4096) throw new SassError("invalid_request", "the request names no command");
+  return [program, ...rest];
+}
+
+function parseArguments(payload: Uint8Array): string[] {
+  try {
+    return argumentList.parse(JSON.parse(fromUtf8(payload) ?? ""));
+  } catch {
+    throw new SassError("invalid_request", "raw_payload must hold a JSON array of up to 16,384 strings without NUL");
+  }
+}
+
+/** The gate comes first, so that an agent learns nothing about what it may not touch. */
+function authorise(exchange: Request, { layer, id }: Lease, [command, ...args]: [string, ...string[]]): Launch {
+  const { request, agent, dataFolder } = exchange;
+  const { view } = layer;
+  const folder = usePath({ view, dataFolder, cwd: view.workspace }, request.cwd || ".");
+  const scene = { view, dataFolder, cwd: folder.real ?? view.workspace };
+  const searchPath = searchPathOf(exchange.policy.current);
+  const { program, file } = identifyProgram(scene, searchPath, agent.denied_commands, command);
+  const paths = outsideScratch(view, [folder, ...pathsInArguments(scene, args)]);
+  const variables = Object.keys(request.env);
+  // The variables' values are left out, since that is where secrets travel.
+  const content = { command, args, cwd: request.cwd, variables, branch: id };
+  exchange.admit({ kind: "command", program, args, variables, paths }, content);
+
+  if (!file) throw new SassError("command_not_found", `${quoted(command)} is no program on the daemon's machine`);
+  if (!statIn(view, scene.cwd)?.isDirectory()) {
+    throw new SassError("invalid_request", `the working folder ${quoted(request.cwd)} does not exist`);
+  }
+  const env = { ...baseEnvironment(searchPath, view.scratch), ...request.env };
+  return layer.launch({ program: file, args, cwd: scene.cwd, env, timeoutSeconds: agent.timeout_seconds });
+}
+
+/** Runs in the same tick as the decision, so the queue is as the gate saw it, and the log's head is that decision. */
+function enqueue(exchange: Request, lease: Lease, launch: Launch): Execution {
+  const { request, session, agent, audit, log } = exchange;
+  const queue = exchange.gate.queueOf(session.agentName);
+  const { max_queued } = exchange.policy.current.sessions;
+  queue.limit = agent.max_concurrent;
+  if (queue.running >= queue.limit && queue.waiting >= max_queued) {
+    throw new SassError("response_throttled", `${max_queued} commands are waiting already; try again later`);
+  }
+  const { size: decision, hash: decisionHash } = audit.head;
+  const who = { session: session.id, agent: session.agentName };
+  const startedAtMs = Date.now();
+  const report = async (outcome: Outcome): Promise<void> => {
+    const { exitCode: exit_code, ending, outputBytes: output_bytes, outputHash: output_hash } = outcome;
+    audit.append({ type: "command_ended", ...who, decision, exit_code, ending, output_bytes }, { output_hash });
+    await exchange.commandFinished({ ...who, ...outcome, decisionHash: decisionHash ?? "", startedAtMs });
+  };
+  const ended = async (outcome: Outcome): Promise<void> => {
+    await lease.release();
+    await report(outcome).catch((err: unknown) => log.error({ err }, "cannot record the end of a command"));
+  };
+  const dequeued = (): void => void audit.append({ type: "dequeued", ...who, decision, response: "R1" });
+  const id = request.execution_id || randomUUID();
+  return session.add(id, () => new Execution({ id, launch, queue, lossless: request.lossless, dequeued, ended }));
+}

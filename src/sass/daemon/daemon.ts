@@ -1,0 +1,93 @@
+import { createLog, type Logger } from "../../system/log.ts";
+import { chooseMode } from "../branch/choose-mode.ts";
+import type { BranchMode } from "../branch/layer.ts";
+import { SassError } from "../errors.ts";
+import { serveReviews } from "../review/channel.ts";
+import { layoutOf } from "../setup/layout.ts";
+import { serveGrpc } from "../transport/server.ts";
+import { Core } from "./core.ts";
+import type { Services } from "./exchange.ts";
+import { Gate } from "./gate.ts";
+import { SpentNonces } from "./nonces.ts";
+import { Sessions } from "./sessions.ts";
+import { tryOpenStore } from "./store.ts";
+
+export interface DaemonOptions {
+  /** A folder that `initDaemon` made. */
+  data: string;
+  log?: Logger;
+}
+
+export interface Daemon {
+  /** `host:port` */
+  address: string;
+  branching: BranchMode;
+  /** For a transport of your own. */
+  core: Core;
+  /** Kills what is running. Unmerged branches stay. */
+  close(): Promise<void>;
+}
+
+/** How often sessions are swept and the audit log is made durable. */
+const upkeepMs = 250;
+
+export async function startDaemon({ data, log = createLog("sass") }: DaemonOptions): Promise<Daemon> {
+  const layout = layoutOf(data);
+  const store = await tryOpenStore(layout);
+  if (!store) throw new SassError("in_use", `another process is serving ${layout.root}; stop it first`);
+  const undo: (() => unknown)[] = [store.close];
+  const close = async (): Promise<void> => {
+    for (const step of undo.splice(0).reverse()) await step();
+  };
+  try {
+    const { policy, audit, branches } = store;
+    const { mode, obstacle } = await chooseMode(
+      policy.current.branching.mode,
+      layout.branches,
+      policy.current.workspace,
+    );
+    if (obstacle) log.warn(`branches are copies, which do not confine a command: ${obstacle}`);
+    const commandFinished: Services["commandFinished"] = async () => {};
+    const nonces = new SpentNonces(layout.nonces);
+    const gate = new Gate(policy, audit);
+    const sessions = new Sessions(policy, audit, (session) => branches.retire(session.id));
+    const core = new Core({
+      dataFolder: layout.root,
+      mode,
+      policy,
+      audit,
+      gate,
+      sessions,
+      nonces,
+      branches,
+      log,
+      commandFinished,
+    });
+
+    audit.append({ type: "daemon_started", policy: policy.version, branching: mode });
+    const upkeep = setInterval(() => {
+      try {
+        core.followPolicy();
+        sessions.sweep();
+        gate.recordCounts();
+        audit.sync();
+      } catch (err) {
+        log.error({ err }, "upkeep failed");
+      }
+    }, upkeepMs);
+    undo.push(async () => {
+      clearInterval(upkeep);
+      await sessions.close();
+      nonces.close();
+      gate.recordCounts();
+      audit.append({ type: "daemon_stopped" });
+    });
+    undo.push(await serveReviews(layout, store));
+    const server = await serveGrpc(core, policy.current.listen, layout, log);
+    undo.push(server.close);
+    return { address: server.address, branching: mode, core, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
