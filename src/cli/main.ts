@@ -4,6 +4,7 @@ import { describeError, hasCode } from "../protocol/errors.ts";
 import { version } from "../system/version.ts";
 import { addMcpConfigCommands } from "./commands/mcp-config.ts";
 import { addSassCommands } from "./commands/sass.ts";
+import { addTransferCommands } from "./commands/transfer.ts";
 import { remark } from "./output.ts";
 
 const program = new Command("saihm")
@@ -22,6 +23,7 @@ const program = new Command("saihm")
 
 // Each command loads its part only when it runs, which keeps every start quick.
 addMcpConfigCommands(program);
+addTransferCommands(program);
 addSassCommands(program);
 
 // A reader that has had enough, such as `head`, is no failure of ours.
