@@ -9,7 +9,7 @@ import fc from "fast-check";
 import { sql } from "kysely";
 import { toHex } from "viem";
 import { packRecord, unpackRecord } from "../../src/local/chain/block-record.ts";
-import { startChain } from "../../src/local/chain/index.ts";
+import { startDurableChain } from "../../src/local/chain/index.ts";
 import { nowSeconds } from "../../src/protocol/time.ts";
 import { openSqlite } from "../../src/sql/sqlite.ts";
 import { packagePath } from "../../src/system/files.ts";
@@ -19,7 +19,7 @@ import { eventually } from "../support/waiting.ts";
 import { account, caller, recorder, signed, storing, word } from "./chain-driver.ts";
 
 async function open(t, data: string, options = {}) {
-  const chain = await startChain({ data, port: 0, funded: [account.address], ...options });
+  const chain = await startDurableChain({ data, port: 0, funded: [account.address], ...options });
   t.after(() => chain.stop());
   return { chain, call: caller(chain.rpcUrl) };
 }

@@ -5,12 +5,13 @@ import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
 import { foundry } from "viem/chains";
 import { exchange } from "../../src/http/client.ts";
 import { startAnvil } from "../../src/local/anvil.ts";
-import { startChain } from "../../src/local/chain/index.ts";
+import { startDurableChain } from "../../src/local/chain/index.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { eventually } from "../support/waiting.ts";
 import { account, caller, recorder, signed, storing, word } from "./chain-driver.ts";
 
-const start = (options = {}) => startChain({ data: scratchFolder(), port: 0, funded: [account.address], ...options });
+const start = (options = {}) =>
+  startDurableChain({ data: scratchFolder(), port: 0, funded: [account.address], ...options });
 
 let chain;
 let call;

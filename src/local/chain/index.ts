@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Address } from "viem";
 import { Teardown } from "../teardown.ts";
@@ -7,7 +8,7 @@ import { Ledger } from "./ledger.ts";
 import { chainMethods } from "./methods.ts";
 import { serveRpc } from "./rpc-server.ts";
 
-export interface ChainOptions {
+export interface DurableChainOptions {
   /** The chain's own folder. The caller sees to it that no other process uses it. */
   data: string;
   /** 0 takes any free port. */
@@ -20,7 +21,7 @@ export interface ChainOptions {
   checkpointEvery?: number | undefined;
 }
 
-export interface Chain {
+export interface DurableChain {
   readonly rpcUrl: string;
   /** The process id of the Anvil that now runs transactions. */
   readonly pid: number;
@@ -29,10 +30,22 @@ export interface Chain {
   stop(): Promise<void>;
 }
 
+const archiveName = "chain.sqlite";
+
+export function hasChain(data: string): boolean {
+  return existsSync(join(data, archiveName));
+}
+
 /** Starts a chain that survives `kill -9`: Anvil runs its transactions, and SQLite holds all that callers have seen. */
-export function startChain({ data, port, blockTime, funded, checkpointEvery = 1_024 }: ChainOptions): Promise<Chain> {
+export function startDurableChain({
+  data,
+  port,
+  blockTime,
+  funded,
+  checkpointEvery = 1_024,
+}: DurableChainOptions): Promise<DurableChain> {
   return Teardown.unlessStarted(async (teardown) => {
-    const archive = await Archive.open(join(data, "chain.sqlite"), () => createGenesis(funded));
+    const archive = await Archive.open(join(data, archiveName), () => createGenesis(funded));
     teardown.add(() => archive.close());
     const ledger = await Ledger.open(archive, checkpointEvery);
     teardown.add(() => ledger.close());
