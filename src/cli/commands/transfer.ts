@@ -40,6 +40,7 @@ async function runImport(file: string, options: ImportOptions): Promise<void> {
     fileName: file,
     passphrase: () => passphrase({ confirm: false }),
   });
+  if (rows.length === 0) remark("The file holds no memories.");
   if (options.dryRun) {
     const memories = rows.map(({ content, tags }) => ({ content, tags }));
     const lines = memories.map((memory) => printable(JSON.stringify(memory)));

@@ -37,9 +37,10 @@ function recordOf({ content, tags, writtenAt, cellId, custody, erasureKey }: Row
 export async function openExport(json: JsonValue, passphrase: PassphraseSource | undefined): Promise<JsonValue> {
   const { value } = json;
   if (!isObject(value) || value.format !== format) return json;
-  if (value.version !== version) {
+  if (typeof value.version === "number" && value.version > version) {
     throw new SaihmError("unsupported_version", `this saihm reads exports of version ${version} only; upgrade it`);
   }
+  if (value.version !== version) throw new SaihmError("malformed", "the export is damaged: it has no version number");
   if (Array.isArray(value.memories)) return json;
   if (!isLocked(value.encrypted))
     throw new SaihmError("malformed", "the export is damaged: it has no list of memories");

@@ -39,11 +39,16 @@ function unmarkedUtf16(bytes: Buffer): string | undefined {
 
 /** Any bytes can be read as Windows-1252, so it is assumed only where they look like a Western language. */
 function legacyEncoding(bytes: Buffer): string {
-  const latin1 = bytes.toString("latin1", 0, 2 ** 20);
+  const latin1 = bytes
+    .toString("latin1")
+    .replace(/[^\x80-\xff]+/g, " ")
+    .slice(0, 2 ** 20);
   const count = (pattern: RegExp): number => latin1.match(pattern)?.length ?? 0;
   const highBytes = count(/[\x80-\xff]/g);
-  const looksLikeUtf8 = count(/[\xc2-\xdf][\x80-\xbf]|[\xe0-\xf4][\x80-\xbf]{2}/g) * 4 > highBytes;
-  const looksLikeOtherScript = count(/([\x80-\xff])(?!\1)[\x80-\xff]{3}/g) * 12 > highBytes;
+  // Accented letters, punctuation and emoji as UTF-8 spells them.
+  const looksLikeUtf8 = count(/[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x9f][\x80-\xbf]|\xf0\x9f/g) * 4 > highBytes;
+  // Four in a row that are neither Western quotes and dashes nor a ruled line.
+  const looksLikeOtherScript = count(/([^ ])(?!\1)[^ \x85\x91-\x97]{3}/g) * 12 > highBytes;
   // Reading it as UTF-8 fails, at the first byte that needs an explanation.
   return looksLikeUtf8 || looksLikeOtherScript ? "utf-8" : "windows-1252";
 }

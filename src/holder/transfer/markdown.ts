@@ -21,6 +21,9 @@ const kinds: Record<string, Block["kind"]> = {
   hr: "rule",
 };
 
+/** The longest text that is repeated in front of each memory under it. */
+const maxHeading = 200;
+
 // Only the blocks matter, since their text is kept as it was written.
 const parser = new MarkdownIt().disable(["inline", "reference"]);
 
@@ -48,7 +51,7 @@ export function* rowsOfMarkdown(markdown: string): Generator<Found> {
 
 /** "Ada likes:" means nothing alone, and each item after it means little without it. */
 function introducesList({ kind, text }: Block, next: Block | undefined): boolean {
-  return kind === "paragraph" && next?.kind === "item" && /^.{1,200}:$/.test(text);
+  return kind === "paragraph" && next?.kind === "item" && text.length <= maxHeading && /^.+:$/.test(text);
 }
 
 /** A heading with nothing under it is a memory of its own, or it would be lost. */
@@ -60,17 +63,20 @@ function blocksOf(markdown: string): Block[] {
   const lines = markdown.split("\n");
   const tokens = parser.parse(markdown, {});
   return tokens.flatMap(({ type, tag, level, map }, at) => {
-    const kind = kinds[type] ?? "other";
+    const heading = tokens[at + 1]?.content ?? "";
+    // A paragraph with `---` straight under it is a heading only by accident.
+    const kind = type === "heading_open" && heading.length > maxHeading ? "paragraph" : (kinds[type] ?? "other");
     if (!map || kind === "rule" || type.endsWith("list_open") || level !== (kind === "item" ? 1 : 0)) return [];
     const source = lines.slice(...map).join("\n");
-    const text = kind === "heading" ? (tokens[at + 1]?.content ?? "") : tidy(source, kind);
+    const text = kind === "heading" ? heading : tidy(source, kind);
     return text ? [{ kind, level: kind === "heading" ? Number(tag.slice(1)) : 0, text, line: map[0] + 1 }] : [];
   });
 }
 
 function tidy(source: string, kind: Block["kind"]): string {
   if (kind === "code") return source.trimEnd();
-  return (kind === "item" ? source.replace(/^\s*[-*+]/, "") : source).trim();
+  const lines = (kind === "item" ? source.replace(/^\s*[-*+]/, "") : source).trim().split("\n");
+  return lines.map((line) => line.trimEnd()).join("\n");
 }
 
 /** Code belongs with the words that introduce it. */

@@ -1,5 +1,4 @@
 import { extname } from "node:path";
-import { SaihmError } from "../../protocol/errors.ts";
 import { checkLimit } from "../../protocol/limits.ts";
 import { checkContent, normalizeTags } from "../../protocol/memory.ts";
 import { openExport, type PassphraseSource } from "./archive.ts";
@@ -32,8 +31,15 @@ export async function readRows(bytes: Uint8Array, options: ReadOptions = {}): Pr
   const text = decodeText(bytes, options.encoding);
   const rows: Row[] = [];
   if (text.trim() === "") return rows;
+  let characters = 0;
   for await (const batch of parse(text, options)) {
-    for (const { row, place } of batch) rows.push(atPlace(place, () => checked(row, rows.length + 1)));
+    for (const { row, place } of batch) {
+      rows.push(atPlace(place, () => checked(row)));
+      // Headings and names are repeated in each of their memories, which can thus outgrow the file.
+      characters += row.content.length;
+      checkLimit("the file's text", characters, importLimits.fileBytes, "characters or more");
+      checkLimit("the file", rows.length, importLimits.rows, "memories or more");
+    }
   }
   return rows;
 }
@@ -59,10 +65,7 @@ function detect(text: string, extension: string): "json" | "markdown" | "text" {
   return /^\s*\{\s*"/.test(firstLines(text)[1] ?? "") ? "json" : "text";
 }
 
-function checked(row: Row, count: number): Row {
-  if (count > importLimits.rows) {
-    throw new SaihmError("limit_exceeded", `a file holds at most ${importLimits.rows} memories; split it`);
-  }
+function checked(row: Row): Row {
   checkContent(row.content);
   return { ...row, tags: normalizeTags(row.tags) };
 }

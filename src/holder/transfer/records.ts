@@ -15,7 +15,12 @@ const texts = z.array(text, "must be a list of texts");
 const hexKey = text.regex(/^[\da-f]{64}$/i, "must be 64 hex digits");
 const badTime = "must be an ISO 8601 time or UNIX seconds, from 1970 on";
 const isoTime = text
-  .transform((time) => time.trim().replace(" ", "T"))
+  .transform((time) =>
+    time
+      .trim()
+      .replace(" ", "T")
+      .replace(/(?<=:[\d.]+[+-]\d\d)(\d\d)?$/, (minutes) => `:${minutes || "00"}`),
+  )
   .pipe(z.union([z.iso.datetime({ offset: true, local: true }), z.iso.date()]));
 const time = z
   .union([isoTime.transform(microsecondsOf), z.number().transform((seconds) => Math.round(seconds * 1e6))], badTime)

@@ -58,6 +58,7 @@ test("an export that is locked, cut short or too new is refused", async () => {
   const text = readFileSync(samplePath("export-v1.json"), "utf8").trimEnd();
   for (let end = 1; end < text.length; end++) await assert.rejects(read(text.slice(0, end)), { code: "malformed" });
   await assert.rejects(read(text.replace('"version":1', '"version":2')), { code: "unsupported_version" });
+  await assert.rejects(read(text.replace('"version":1', '"version":"1"')), { message: /damaged/ });
   await assert.rejects(read('{"format":"saihm-export","version":1}'), { message: /damaged/ });
 });
 

@@ -30,6 +30,12 @@ test("files joined end to end may each have a mark", async () => {
   assert.equal((await readRows(Buffer.from('\ufeff{"content":"a"}\n\ufeff{"content":"b"}\n'))).length, 2);
 });
 
+test("Windows-1252 is read even where some of it is valid UTF-8", async () => {
+  for (const text of ["“CAFÉ”", "„Gruß“", "“é…”", "ação", "————————"]) {
+    assert.equal((await readRows(iconv.encode(text, "windows-1252")))[0]?.content, text);
+  }
+});
+
 test("another code page is not guessed, and can be named", async () => {
   const texts = { "windows-1251": "Привет, мир", shift_jis: "東京でラーメンを食べた", gbk: "我们明天在北京开会" };
   for (const [encoding, text] of Object.entries(texts)) {
@@ -43,6 +49,8 @@ test("another code page is not guessed, and can be named", async () => {
 test("damage is refused by its line, never read as other letters", async () => {
   const mixed = Buffer.concat([Buffer.from("Zoë’s café\n"), Buffer.from("caf\xe9", "latin1")]);
   await assert.rejects(readRows(mixed), { message: /^line 2 is not utf-8/ });
+  const late = Buffer.concat([Buffer.from(`${"a".repeat(2 ** 20)}\n`), mixed]);
+  await assert.rejects(readRows(late), { message: /^line 3 is not utf-8/ });
   const cut = iconv.encode("one\ntwo", "utf-16le", { addBOM: true }).subarray(0, -1);
   await assert.rejects(readRows(cut), { message: /^line 2 is not utf-16le/ });
   await assert.rejects(readRows(Buffer.from("PK\x03\x04\0\0\0\0", "latin1")), { message: /not a text file/ });

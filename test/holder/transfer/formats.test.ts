@@ -56,7 +56,8 @@ describe("JSON", () => {
   });
 
   test("a time is ISO 8601, in UTC without a zone, or UNIX seconds", async () => {
-    for (const created_at of ["2025-03-01T00:00:00Z", "2025-03-01 00:00:00", "2025-03-01", 1_740_787_200]) {
+    const zoned = ["2025-03-01T00:00:00Z", "2025-03-01T05:30:00+0530", "2025-03-01 01:00:00.000+01"];
+    for (const created_at of [...zoned, "2025-03-01 00:00:00", "2025-03-01", 1_740_787_200]) {
       const [row] = await read(JSON.stringify([{ memory: "a", created_at }]));
       assert.equal(row?.writtenAt, 1_740_787_200e6, String(created_at));
     }
@@ -117,6 +118,15 @@ describe("Markdown", () => {
   test("tables, quotations, steps and links all survive", async () => {
     const blocks = ["| a | b |\n| - | - |\n| 1 | 2 |", "> quoted\n> twice", "1. first", "[home]: https://example.org"];
     assert.deepEqual(await contents(blocks.join("\n\n***\n\n"), { format: "markdown" }), blocks);
+  });
+
+  test("spaces at the ends of lines are kept in code alone", async () => {
+    assert.deepEqual(await contents("One \ntwo \n\n```\na \n```"), ["One\ntwo\n\n```\na \n```"]);
+  });
+
+  test("a long paragraph above a rule is no heading", async () => {
+    const long = `${"word ".repeat(50)}end\n---`;
+    assert.deepEqual(await contents(`${long}\nNext`, { format: "markdown" }), [long, "Next"]);
   });
 
   test("a title in front matter leads, and what is not YAML is kept", async () => {
@@ -193,5 +203,7 @@ describe("a bad row is named by its line", () => {
 
 test("too many bytes or rows are refused", async () => {
   await assert.rejects(readRows(new Uint8Array(importLimits.fileBytes + 1)), { message: /the limit is 268435456/ });
-  await assert.rejects(read("a\n\n".repeat(importLimits.rows + 1)), { message: /at most 1000000 memories/ });
+  await assert.rejects(read("a\n\n".repeat(importLimits.rows + 1)), { message: /the limit is 1000000$/ });
+  const entity = { name: "n".repeat(2 ** 19), entityType: "", observations: Array(100_000).fill("x") };
+  await assert.rejects(read(JSON.stringify(entity)), { code: "limit_exceeded", message: /the file's text/ });
 });
