@@ -32,7 +32,7 @@ const medium: Group[] = [
 
 // A branch cannot undo what happens on another machine.
 const remote: Group[] = [
-  ["rewrites published history", "git *push *--force*", "git *push *-f *", "git *push *-f", "git *push *--delete*"],
+  ["rewrites published history", "git *push *--force*", "git *push* -f *", "git *push *--delete*"],
   ["publishes a package", "npm publish *", "npm unpublish *", "cargo publish *", "twine upload *", "docker push *"],
   ["changes infrastructure", "terraform destroy *", "terraform apply *", "kubectl delete *", "helm uninstall *"],
   ["drops a database", "dropdb *", "redis-cli *flushall*", "psql *drop database*", "mysql *drop database*"],

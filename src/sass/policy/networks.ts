@@ -1,5 +1,4 @@
 import { BlockList, isIPv6 } from "node:net";
-import { loopbackNetworks } from "./policy.ts";
 
 const lists = new WeakMap<readonly string[], BlockList>();
 
@@ -21,8 +20,4 @@ function listOf(networks: readonly string[]): BlockList {
 /** An IPv4 address matches in its IPv6-mapped form too. What is no address matches nothing. */
 export function inNetworks(networks: readonly string[], address: string): boolean {
   return (lists.get(networks) ?? listOf(networks)).check(address, familyOf(address));
-}
-
-export function isLoopback(address: string): boolean {
-  return inNetworks(loopbackNetworks, address);
 }

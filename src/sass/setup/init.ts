@@ -125,7 +125,7 @@ async function createKeys(layout: Layout, host: string): Promise<void> {
   writeFileDurably(layout.auditKey, toPem(privateKey));
 }
 
-async function freePort(): Promise<number> {
+export async function freePort(): Promise<number> {
   const server = createServer().listen(0, "127.0.0.1");
   await once(server, "listening");
   const { port } = server.address() as AddressInfo;
