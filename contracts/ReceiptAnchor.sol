@@ -8,7 +8,9 @@ import {Governance} from "./Governance.sol";
 import {Choice, ProposalTerms} from "./interfaces/IGovernance.sol";
 import {CellProof, Deployment, IReceiptAnchor, Publication} from "./interfaces/IReceiptAnchor.sol";
 import {ShareTerms} from "./interfaces/ISharing.sol";
+import {ISoulboundVotes} from "./interfaces/ISoulboundVotes.sol";
 import {CellId, HolderId, NotHolder, Operation, Receipt, ReceiptId, Unauthorized} from "./interfaces/Types.sol";
+import {Place, placeOf} from "./libraries/Place.sol";
 import {Record, Records} from "./libraries/Records.sol";
 import {Roles} from "./Roles.sol";
 import {Sharing} from "./Sharing.sol";
@@ -30,6 +32,7 @@ contract ReceiptAnchor is IReceiptAnchor, Roles {
     Blacklist private immutable BLACKLIST;
     Sharing private immutable SHARING;
     Governance private immutable GOVERNANCE;
+    ISoulboundVotes private immutable VOTES;
     Attestations private immutable ATTESTATIONS;
     TreeHeadWitness private immutable WITNESS;
 
@@ -45,6 +48,7 @@ contract ReceiptAnchor is IReceiptAnchor, Roles {
         BLACKLIST = new Blacklist();
         SHARING = new Sharing(BLACKLIST);
         GOVERNANCE = new Governance();
+        VOTES = GOVERNANCE.VOTES();
         ATTESTATIONS = new Attestations();
         WITNESS = new TreeHeadWitness();
     }
@@ -58,34 +62,26 @@ contract ReceiptAnchor is IReceiptAnchor, Roles {
         Publication[] calldata publications
     ) external {
         require(isRelayer[msg.sender], Unauthorized(msg.sender));
-        (uint256 ordinal, uint256 count) = _append(sequence, parentDigest, records);
+        Place place = placeOf(_append(sequence, parentDigest, records), sequence);
         uint256 termsUsed = 0;
         uint256 published = 0;
 
-        for (uint256 index = 0; index < count; ++index) {
-            Record record = records.recordAt(index);
-            require(record.isWellFormed(), MalformedRecord(index));
-            emit ReceiptAnchored(
-                record.holderId(), record.receiptId(), record.subjectId(), record.stamp(ordinal, sequence)
-            );
+        for (Record record = records.first(); records.has(record); (record, place) = (record.next(), place.next())) {
+            HolderId holderId = record.holderId();
+            require(record.isWellFormed(), MalformedRecord(records.indexOf(record)));
+            emit ReceiptAnchored(holderId, record.receiptId(), record.subjectId(), record.stamp(place));
 
-            Operation operation = Operation(record.code());
-            if (published < publications.length && publications[published].index == index) {
-                _publish(record, ordinal, publications[published++]);
-            } else {
-                require(operation != Operation.Propose && operation != Operation.Vote, PublicationMissing(index));
-            }
+            bool isPublished = published < publications.length && publications[published].index == records.indexOf(record);
+            if (isPublished) _publish(record, place.ordinal(), publications[published++]);
 
-            if (operation == Operation.Remember) {
-                _remember(record.holderId(), ordinal);
-            } else if (operation == Operation.RevokeShare) {
-                SHARING.revoke(record.toReceipt(ordinal));
-            } else if (operation != Operation.Recall && operation != Operation.Status) {
-                require(termsUsed < terms.length, MalformedBatch());
-                _carryOut(operation, record.toReceipt(ordinal), terms[termsUsed++]);
-            }
-            unchecked {
-                ++ordinal;
+            if (record.code() != uint256(Operation.Remember)) {
+                Operation operation = Operation(record.code());
+                bool isGovernance = operation == Operation.Propose || operation == Operation.Vote;
+                require(isPublished || !isGovernance, PublicationMissing(records.indexOf(record)));
+                termsUsed = _carryOut(operation, record.toReceipt(place.ordinal()), terms, termsUsed);
+            } else if (_lastRemembered[holderId] != block.timestamp / 1 days) {
+                _lastRemembered[holderId] = block.timestamp / 1 days;
+                VOTES.issue(holderId, place.ordinal());
             }
         }
         require(termsUsed == terms.length && published == publications.length, MalformedBatch());
@@ -97,7 +93,7 @@ contract ReceiptAnchor is IReceiptAnchor, Roles {
             startBlock: START_BLOCK,
             blacklist: BLACKLIST,
             sharing: SHARING,
-            votes: GOVERNANCE.VOTES(),
+            votes: VOTES,
             governance: GOVERNANCE,
             kekRegistry: GOVERNANCE.KEK_REGISTRY(),
             attestations: ATTESTATIONS,
@@ -108,7 +104,7 @@ contract ReceiptAnchor is IReceiptAnchor, Roles {
     /// @dev Moves the head on by one batch. The digest fixes the records' order, which a tree of sorted pairs does not.
     function _append(uint48 sequence, bytes16 parentDigest, bytes calldata records)
         private
-        returns (uint48 firstOrdinal, uint48 count)
+        returns (uint48 firstOrdinal)
     {
         (uint48 nextSequence, uint48 receiptCount, bytes16 digest) =
             (head.batchCount + 1, head.receiptCount, head.digest);
@@ -116,16 +112,16 @@ contract ReceiptAnchor is IReceiptAnchor, Roles {
         require(records.length > 0 && records.length % Records.SIZE == 0, MalformedBatch());
 
         firstOrdinal = receiptCount + 1;
-        count = uint48(records.length / Records.SIZE);
+        uint48 count = uint48(records.length / Records.SIZE);
         digest = bytes16(keccak256(abi.encodePacked(parentDigest, records)));
-        bytes32 root = records.merkleRoot(count);
+        bytes32 root = records.merkleRoot();
 
         head = Head(sequence, receiptCount + count, digest);
         rootOf[sequence] = root;
         emit BatchAnchored(sequence, firstOrdinal, count, root, digest);
     }
 
-    function _publish(Record record, uint256 ordinal, Publication calldata request) private {
+    function _publish(Record record, uint48 ordinal, Publication calldata request) private {
         // The signature's length fixes where the envelope ends within the bytes that are hashed.
         require(
             request.signature.length == ML_DSA_65_SIGNATURE_BYTES
@@ -136,34 +132,39 @@ contract ReceiptAnchor is IReceiptAnchor, Roles {
         emit EnvelopePublished(
             record.receiptId(),
             record.holderId(),
-            uint48(ordinal),
+            ordinal,
             request.envelope,
             request.signature,
             request.publicKey
         );
     }
 
-    function _remember(HolderId holderId, uint256 ordinal) private {
-        uint256 today = block.timestamp / 1 days;
-        if (_lastRemembered[holderId] == today) return;
-        _lastRemembered[holderId] = today;
-        GOVERNANCE.VOTES().issue(holderId, uint48(ordinal));
-    }
+    /// @dev Takes the next of `terms` if the operation has any, and gives the new count of those used.
+    function _carryOut(Operation operation, Receipt memory receipt, bytes[] calldata terms, uint256 used)
+        private
+        returns (uint256)
+    {
+        if (operation == Operation.Recall || operation == Operation.Status) return used;
+        if (operation == Operation.RevokeShare) {
+            SHARING.revoke(receipt);
+            return used;
+        }
 
-    /// @dev The four operations that come with terms.
-    function _carryOut(Operation operation, Receipt memory receipt, bytes calldata terms) private {
+        require(used < terms.length, MalformedBatch());
+        bytes calldata entry = terms[used];
         if (operation == Operation.Forget) {
-            _checkHolder(receipt.holderId, receipt.subjectId, abi.decode(terms, (CellProof)));
+            _checkHolder(receipt.holderId, receipt.subjectId, abi.decode(entry, (CellProof)));
             BLACKLIST.erase(receipt);
         } else if (operation == Operation.Share) {
-            (CellProof memory proof, ShareTerms memory share) = abi.decode(terms, (CellProof, ShareTerms));
+            (CellProof memory proof, ShareTerms memory share) = abi.decode(entry, (CellProof, ShareTerms));
             _checkHolder(receipt.holderId, CellId.unwrap(share.cellId), proof);
             SHARING.create(receipt, share);
         } else if (operation == Operation.Propose) {
-            GOVERNANCE.propose(receipt, abi.decode(terms, (ProposalTerms)));
+            GOVERNANCE.propose(receipt, abi.decode(entry, (ProposalTerms)));
         } else {
-            GOVERNANCE.vote(receipt, abi.decode(terms, (Choice)));
+            GOVERNANCE.vote(receipt, abi.decode(entry, (Choice)));
         }
+        return used + 1;
     }
 
     function _checkHolder(HolderId holderId, bytes32 cellId, CellProof memory proof) private view {
