@@ -2,9 +2,15 @@
 import { Command } from "commander";
 import { describeError, hasCode } from "../protocol/errors.ts";
 import { version } from "../system/version.ts";
+import { addEvidenceCommands } from "./commands/evidence.ts";
+import { addIdentityCommands } from "./commands/identity.ts";
+import { addIndexerCommands } from "./commands/indexer.ts";
 import { addMcpConfigCommands } from "./commands/mcp-config.ts";
+import { addOperatorCommands } from "./commands/operator.ts";
 import { addSassCommands } from "./commands/sass.ts";
+import { addToolCommands } from "./commands/tools.ts";
 import { addTransferCommands } from "./commands/transfer.ts";
+import { addUpkeepCommands } from "./commands/upkeep.ts";
 import { remark } from "./output.ts";
 
 const program = new Command("saihm")
@@ -22,8 +28,14 @@ const program = new Command("saihm")
   });
 
 // Each command loads its part only when it runs, which keeps every start quick.
+addIdentityCommands(program);
+addToolCommands(program);
+addUpkeepCommands(program);
+addOperatorCommands(program);
 addMcpConfigCommands(program);
 addTransferCommands(program);
+addIndexerCommands(program);
+addEvidenceCommands(program);
 addSassCommands(program);
 
 // A reader that has had enough, such as `head`, is no failure of ours.

@@ -1,0 +1,26 @@
+// `saihm/evidence`: the SCITT profile for AI agent execution.
+export { type CapturePolicy, capturePolicy, readCapturePolicy } from "./capture/policy.ts";
+export { type ProxyOptions, runProxy } from "./capture/proxy.ts";
+export { CustodianClient } from "./client.ts";
+export { Custodian, type CustodianOptions, type Enrolment } from "./custodian/custodian.ts";
+export { type PolicySettings, readRegistrationPolicy } from "./custodian/policy.ts";
+export { type CustodianService, type CustodianServiceOptions, serveCustodian } from "./custodian/service.ts";
+export { type Grant, grantToken, withdrawTokens } from "./custodian/tokens.ts";
+export { EvidenceError, type EvidenceErrorCode, Rejection, type Rule } from "./errors.ts";
+export type { PublicKey } from "./format/keys.ts";
+export { leafHash } from "./format/merkle.ts";
+export { type Receipt, verifyConsistencyReceipt, verifyInclusionReceipt } from "./format/receipt.ts";
+export type { AgentInteractionRecord, Outcome } from "./format/record.ts";
+export type { Disclosure } from "./format/redaction.ts";
+export type { ChainHead } from "./format/statement.ts";
+export { type Action, type ActionContext, type Ending, hashContent, type Intent } from "./issuer/action.ts";
+export { type Begun, createIssuer, Issuer, type IssuerOptions } from "./issuer/issuer.ts";
+export type { IssuerKey } from "./issuer/keyring.ts";
+export type { Recorded } from "./issuer/sequencer.ts";
+export { readPublicKeys } from "./keys/key-files.ts";
+export { evidenceLimits } from "./limits.ts";
+export { type Bundle, readEvidence, writeBundle } from "./verifier/bundle.ts";
+export { type VerifyOptions, verifyChain } from "./verifier/chain.ts";
+export { type Evidence, fetchEvidence, verifyEvidence, type WitnessCheck } from "./verifier/evidence.ts";
+export { type ExportOptions, exportFromCustodian, exportFromIssuer } from "./verifier/export.ts";
+export { describeFailure, findings, type Verdict } from "./verifier/verdict.ts";
