@@ -1,0 +1,16 @@
+import { erasures } from "../../ponder.schema.ts";
+import { idIs, type List, type ListArguments, list, rowById } from "../list.ts";
+
+type Erasure = typeof erasures.$inferSelect;
+
+export function erasure({ cellId }: { cellId: string }): Promise<Erasure | undefined> {
+  return rowById(erasures, erasures.cellId, cellId);
+}
+
+export async function isBlacklisted(args: { cellId: string }): Promise<boolean> {
+  return (await erasure(args)) !== undefined;
+}
+
+export function blacklist(args: ListArguments<"holderId">): List<Erasure> {
+  return list(erasures, erasures.ordinal, args, [idIs(erasures.holderId, args.holderId)]);
+}
