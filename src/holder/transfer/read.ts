@@ -60,7 +60,7 @@ async function* parse(text: string, { format, fileName, passphrase }: ReadOption
 function detect(text: string, extension: string): "json" | "markdown" | "text" {
   if ([".json", ".jsonl", ".ndjson"].includes(extension)) return "json";
   if ([".md", ".markdown"].includes(extension)) return "markdown";
-  if (/^\s*(\[\s*)?(\{\s*("|'|\}|\w+:|$)|\]\s*$)|^\s*\[\s*"/.test(text)) return "json";
+  if (/^\s*(\[\s*)?(\{\s*("|'|\}|\w+:|$)|\]\s*$)|^\s*\[\s*("|\[\s*[[{"])/.test(text)) return "json";
   if (/^\s*---\n|(^|\n)(#{1,6} +\S|```|~~~)/.test(text)) return "markdown";
   return /^\s*\{\s*"/.test(firstLines(text)[1] ?? "") ? "json" : "text";
 }

@@ -90,6 +90,7 @@ describe("text", () => {
 
   test("text that only starts like JSON is text", async () => {
     assert.deepEqual(await contents("[2025-03-01] moved in\n{curly} note"), ["[2025-03-01] moved in", "{curly} note"]);
+    assert.deepEqual(await contents("[[Flat]] has a boiler"), ["[[Flat]] has a boiler"]);
   });
 
   test("the format can be named", async () => {
@@ -191,6 +192,7 @@ describe("a bad row is named by its line", () => {
       message: "line 6, item 2: memory must be text",
     });
     await assert.rejects(read(JSON.stringify(results)), { message: "line 1, item 2: memory must be text" });
+    await assert.rejects(read("[".repeat(50) + "]".repeat(50)), { message: /^line 1: JSON nests deeper/ });
     await assert.rejects(read(`[\n${good}\n${good}\n]`), { message: "line 3: not valid JSON (comma expected)" });
   });
 
