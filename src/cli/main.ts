@@ -12,6 +12,7 @@ import { addOperatorCommands } from "./commands/operator.ts";
 import { addSassCommands } from "./commands/sass.ts";
 import { addToolCommands } from "./commands/tools.ts";
 import { addTransferCommands } from "./commands/transfer.ts";
+import { addUpCommands } from "./commands/up.ts";
 import { addUpkeepCommands } from "./commands/upkeep.ts";
 import { remark } from "./output.ts";
 
@@ -30,6 +31,7 @@ const program = new Command("saihm")
   });
 
 // Each command loads its part only when it runs, which keeps every start quick.
+addUpCommands(program);
 addIdentityCommands(program);
 addToolCommands(program);
 addUpkeepCommands(program);
