@@ -111,8 +111,9 @@ export class Transactor {
         : await this.#watch(attempt, Math.min(deadline, Date.now() + bumpAfterMs), signal);
       if (receipt) return receipt;
       // Nodes replace a transaction only for a tenth more. At the cap we send the same one again, which revives it if it was dropped.
-      const [bumped, quoted] = [this.#capped((attempt.gasPrice * 5n) / 4n + 1n), await this.#price()];
-      attempt.gasPrice = bumped > quoted ? bumped : quoted;
+      attempt.gasPrice = this.#capped((attempt.gasPrice * 5n) / 4n + 1n);
+      const quoted = await this.#price();
+      if (quoted > attempt.gasPrice) attempt.gasPrice = quoted;
     }
     throw new SaihmError(
       "outcome_unknown",

@@ -56,7 +56,6 @@ export const errorStatus = {
   // Found on the caller's own machine.
   cell_damaged: 422,
   key_elsewhere: 422,
-  keystore_damaged: 422,
   wrong_passphrase: 401,
   operator_unreachable: 503,
   operator_misbehaved: 502,
@@ -65,6 +64,7 @@ export const errorStatus = {
   outcome_unknown: 504,
   deployment_changed: 409,
   certificate_invalid: 422,
+  audit_failed: 422,
   unsupported_version: 422,
   database_unavailable: 503,
   in_use: 409,

@@ -120,12 +120,12 @@ export interface ServedShare extends SignedEnvelope {
   wrappedKey?: Uint8Array | undefined;
 }
 
-const entryStates = ["stored", "erased", "withdrawn", "unavailable"] as const;
+const entryStates = ["stored", "erased", "withdrawn", "unknown", "kek_revoked", "unavailable"] as const;
 
 /** How one cell stands for one reader. */
 export interface Entry {
   cellId: CellId;
-  /** `withdrawn` is no longer for this reader. `unavailable` is worth asking for again. */
+  /** `withdrawn` is another holder's, and not shared with this reader. `unavailable` is worth asking for again. */
   state: (typeof entryStates)[number];
   /** Left encoded, so that a damaged cell spoils only its own entry. */
   cell?: Uint8Array | undefined;

@@ -1,0 +1,52 @@
+import { type ChainClient, connect } from "../chain/client.ts";
+import { deploymentId } from "../chain/deployment.ts";
+import type { Database } from "../sql/database.ts";
+import { ChainView } from "./anchoring/chain-view.ts";
+import { Mirror } from "./anchoring/mirror.ts";
+import { Directory } from "./directory.ts";
+import { Metrics } from "./metrics.ts";
+import type { Settings } from "./options.ts";
+import { openDatabase, openTiers } from "./storage.ts";
+import { bindDeployment } from "./store/binding.ts";
+import type { Tables } from "./store/tables.ts";
+import type { Tiers } from "./tiers/tiers.ts";
+
+/** What the parts of one running operator share. */
+export interface Context {
+  settings: Settings;
+  db: Database<Tables>;
+  tiers: Tiers;
+  directory: Directory;
+  client: ChainClient;
+  view: ChainView;
+  mirror: Mirror;
+  metrics: Metrics;
+}
+
+/**
+ * Opens the stores and brings them level with the chain. So tables from an old backup have erased whatever the chain
+ * has erased since, before anything is served from them.
+ */
+export async function openContext(settings: Settings): Promise<Context> {
+  const { deployment, log } = settings;
+  const client = connect(settings.rpcUrls, { timeoutMs: 15_000, retryCount: 1 });
+  const view = await ChainView.open(client, deployment);
+  const tiers = await openTiers(settings);
+  const db = await openDatabase(settings);
+  try {
+    await db.write((tx) => bindDeployment(tx, deployment));
+    const mirror = new Mirror({ db, client, deployment, view, log });
+    await mirror.sync();
+    await db.scrub();
+    const directory = new Directory(db, deploymentId(deployment), settings.enrolment);
+    return { settings, db, tiers, directory, client, view, mirror, metrics: new Metrics() };
+  } catch (error) {
+    await db.close();
+    throw error;
+  }
+}
+
+export async function closeContext({ db, tiers }: Context): Promise<void> {
+  await db.close();
+  tiers.close();
+}
