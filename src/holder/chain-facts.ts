@@ -1,0 +1,38 @@
+// What a holder reads from the chain itself. This is loaded on demand, since the chain's client is slow to load.
+import { buildCertificate, type Certificate } from "../audit/certificate.ts";
+import { type ChainClient, connect } from "../chain/client.ts";
+import { readShare } from "../chain/reads.ts";
+import type { SignedEnvelope } from "../protocol/envelope.ts";
+import { SaihmError } from "../protocol/errors.ts";
+import type { CellId, ContractId } from "../protocol/ids.ts";
+import { adoptEnvelopes } from "./other-devices.ts";
+import { requireRpcUrl } from "./rpc-url.ts";
+import type { Session } from "./session.ts";
+import { loggedEnvelope } from "./store/event-log.ts";
+
+export function chainOf(session: Session): ChainClient {
+  return connect(requireRpcUrl(session));
+}
+
+export async function isRevokedOnChain(session: Session, contractId: ContractId): Promise<boolean> {
+  return (await readShare(chainOf(session), session.link.deployment, contractId))?.revoked ?? false;
+}
+
+export function certify(session: Session, cellId: CellId): Promise<Certificate> {
+  const { identity, link, store } = session;
+  return buildCertificate({
+    client: chainOf(session),
+    deployment: link.deployment,
+    cellId,
+    publicKey: identity.publicKey,
+    async signedEnvelope(receiptId): Promise<SignedEnvelope> {
+      if (!(await loggedEnvelope(store.db.read, receiptId))) await adoptEnvelopes(session, [receiptId]);
+      const signed = await loggedEnvelope(store.db.read, receiptId);
+      if (signed) return signed;
+      throw new SaihmError(
+        "operator_misbehaved",
+        `the chain says that cell ${cellId} is erased, but the operator shows no request of yours for it`,
+      );
+    },
+  });
+}

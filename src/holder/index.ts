@@ -1,0 +1,15 @@
+export { type ErrorCode, SaihmError } from "../protocol/errors.ts";
+export type { CellId, ContractId, HolderId, PropId, ReceiptId } from "../protocol/ids.ts";
+export type { Custody } from "../protocol/memory.ts";
+export type { BulkOptions, Rekeyed } from "./bulk.ts";
+export type { Forgotten } from "./forget.ts";
+export type { Proposed, Voted } from "./governance.ts";
+export { Holder, type RememberOptions, type ShareOptions } from "./holder.ts";
+export type { IntegrityReport } from "./integrity.ts";
+export { type HolderOptions, optionsFromEnv } from "./options.ts";
+export type { Recalled, RecalledCell, RecallOptions } from "./recall.ts";
+export type { Remembered } from "./remember.ts";
+export type { Revoked, Shared } from "./share.ts";
+export type { HolderStatus } from "./status.ts";
+export type { Problem } from "./store/cache.ts";
+export type { Row } from "./transfer/row.ts";
