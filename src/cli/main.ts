@@ -2,11 +2,11 @@
 import { Command } from "commander";
 import { describeError, hasCode } from "../protocol/errors.ts";
 import { version } from "../system/version.ts";
-import { addEvidenceCommands } from "./commands/evidence.ts";
 import { addAdminCommands } from "./commands/admin.ts";
+import { addAuditCommands } from "./commands/audit.ts";
+import { addEvidenceCommands } from "./commands/evidence.ts";
 import { addIdentityCommands } from "./commands/identity.ts";
 import { addIndexerCommands } from "./commands/indexer.ts";
-import { addAuditCommands } from "./commands/audit.ts";
 import { addMcpConfigCommands } from "./commands/mcp-config.ts";
 import { addOperatorCommands } from "./commands/operator.ts";
 import { addSassCommands } from "./commands/sass.ts";
