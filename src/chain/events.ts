@@ -1,4 +1,4 @@
-import { BaseError, type Hex, HttpRequestError, numberToHex, type RpcLog, RpcRequestError } from "viem";
+import { type Address, BaseError, type Hex, HttpRequestError, numberToHex, type RpcLog, RpcRequestError } from "viem";
 import { hasCode } from "../protocol/errors.ts";
 import type { HolderId, Id } from "../protocol/ids.ts";
 import type { ChainClient } from "./client.ts";
@@ -83,6 +83,13 @@ export function scanHolderReceipts(
   range: BlockRange = {},
 ): Promise<AnchoredReceipt[]> {
   return findEvents(client, deployment, { ...range, types: ["ReceiptAnchored"], key: holderId });
+}
+
+/** The accounts that may anchor. The contract can only be asked about one, so the list comes from its events. */
+export async function scanRelayers(client: ChainClient, deployment: Deployment): Promise<Address[]> {
+  const changes = await findEvents(client, deployment, { types: ["RelayerSet"] });
+  const latest = new Map(changes.map(({ relayer, allowed }) => [relayer, allowed]));
+  return [...latest.keys()].filter((relayer) => latest.get(relayer));
 }
 
 /** Nodes word their limits in a hundred ways, so any refusal counts, as does an answer that is too large. */
