@@ -1,5 +1,6 @@
 import type { Hex } from "viem";
 import { z } from "zod";
+import { toHex } from "../protocol/bytes.ts";
 import { SaihmError } from "../protocol/errors.ts";
 import type { CellId, HolderId, Id, ReceiptId, TombstoneId } from "../protocol/ids.ts";
 import { publicKeyLength, signatureLength } from "../protocol/signature.ts";
@@ -78,10 +79,10 @@ export function altered(field: string, problem: string): never {
   throw new SaihmError("certificate_invalid", `the certificate's ${field} ${problem}`);
 }
 
-/** Windows saves redirected output as UTF-16, with a byte order mark. */
+/** UTF-8, or the UTF-16 with a byte order mark in which Windows saves redirected output. */
 function decodeText(bytes: Uint8Array): string {
-  const encodings: Record<string, string> = { "255,254": "utf-16le", "254,255": "utf-16be" };
-  return new TextDecoder(encodings[bytes.subarray(0, 2).join()] ?? "utf-8").decode(bytes);
+  const encodings: Record<string, string> = { fffe: "utf-16le", feff: "utf-16be" };
+  return new TextDecoder(encodings[toHex(bytes.subarray(0, 2))] ?? "utf-8").decode(bytes);
 }
 
 function parseJson(text: string): unknown {

@@ -1,4 +1,5 @@
 import type { Abi, Address, Hex } from "viem";
+import type { Block } from "../chain/blocks.ts";
 import type { ChainClient } from "../chain/client.ts";
 import type { Deployment } from "../chain/deployment.ts";
 import { onChain } from "../chain/errors.ts";
@@ -9,7 +10,6 @@ import { proposalState } from "../protocol/governance.ts";
 import { isExpired } from "../protocol/sharing.ts";
 import { forEachConcurrently } from "../system/concurrency.ts";
 import { differences, type Finding } from "./findings.ts";
-import type { Block } from "./history.ts";
 import { balanceOf, type Ledger } from "./ledger.ts";
 
 /** A deployment at the one block that an audit is about. */
@@ -43,7 +43,7 @@ export async function compareContracts(
 
 function* stateChecks(ledger: Ledger, pinned: Pinned): Generator<Check> {
   const { client, deployment } = pinned;
-  const { number: block, time: blockTime } = pinned.block;
+  const { number: block, timestamp: blockTime } = pinned.block;
   yield check("the anchor", ledger.head, () => readHead(client, deployment, block));
   yield check("the KEK", ledger.kek, () => readKek(client, deployment, block));
   const form = { ...ledger.settings, supply: ledger.supply };

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
+import { type Block, readBlock } from "../chain/blocks.ts";
 import type { ChainClient } from "../chain/client.ts";
 import type { Deployment } from "../chain/deployment.ts";
 import { onChain } from "../chain/errors.ts";
@@ -8,7 +9,7 @@ import { SaihmError } from "../protocol/errors.ts";
 import { limits } from "../protocol/limits.ts";
 import { isoTime, nowSeconds } from "../protocol/time.ts";
 import { differences, type Finding } from "./findings.ts";
-import type { Block, History } from "./history.ts";
+import type { History } from "./history.ts";
 import { type Row, readProgress } from "./indexer-client.ts";
 import { type Rows, readRows, rebuildRows } from "./indexer-view.ts";
 
@@ -40,7 +41,7 @@ export async function readIndexer(source: IndexerSource, history: History): Prom
   const { client, deployment, graphqlUrl, patienceMs = 30_000 } = source;
   const { ledger } = history;
   const clock = nowSeconds();
-  const began = Math.max(clock, Number((await onChain(client.getBlock())).timestamp));
+  const began = Math.max(clock, (await readBlock(client, "latest"))?.timestamp ?? 0);
   const block = await indexedBlock(source);
   const rows = await readRows(graphqlUrl, (await readHead(client, deployment)).receiptCount + spareRows);
   const ended = nowSeconds();
@@ -52,8 +53,8 @@ export async function readIndexer(source: IndexerSource, history: History): Prom
   }
 
   // An indexer judges proposals by the later of block time and its own clock, which may differ from ours.
-  const { time } = await history.advance(block);
-  const earliest = rebuildRows(ledger, Math.max(time, clock - limits.clockSkew));
+  const { timestamp } = await history.advance(block);
+  const earliest = rebuildRows(ledger, Math.max(timestamp, clock - limits.clockSkew));
   const nextBatch = ledger.head.batchCount + 1;
   return {
     block,
@@ -61,7 +62,7 @@ export async function readIndexer(source: IndexerSource, history: History): Prom
       const findings = compareRows(
         rows,
         earliest,
-        rebuildRows(ledger, Math.max(pinned.time, ended + limits.clockSkew)),
+        rebuildRows(ledger, Math.max(pinned.timestamp, ended + limits.clockSkew)),
       );
       const lacked = ledger.batches.get(nextBatch);
       if (!lacked || lacked.anchoredAt >= began - longestLag) return findings;

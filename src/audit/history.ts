@@ -1,17 +1,10 @@
-import type { Hex } from "viem";
+import { type Block, readBlock } from "../chain/blocks.ts";
 import type { ChainClient } from "../chain/client.ts";
 import { type Deployment, deploymentId } from "../chain/deployment.ts";
-import { onChain } from "../chain/errors.ts";
 import { scanEvents } from "../chain/events.ts";
 import { SaihmError } from "../protocol/errors.ts";
 import { emptyLedger, type Ledger } from "./ledger.ts";
 import { replay } from "./replay.ts";
-
-export interface Block {
-  number: number;
-  hash: Hex;
-  time: number;
-}
 
 /** One pass over a deployment's events, which can stop at any block and go on from there. */
 export class History {
@@ -29,10 +22,10 @@ export class History {
   }
 
   /** Brings the ledger up to this block, or to the latest. */
-  async advance(blockNumber?: number): Promise<Block> {
-    const block = await this.#blockAt(blockNumber);
+  async advance(to: number | "latest" = "latest"): Promise<Block> {
+    const block = await readBlock(this.#client, to);
     const fromBlock = (this.#stops.at(-1)?.number ?? -1) + 1;
-    if (block.number < fromBlock - 1) changed(block);
+    if (!block || block.number < fromBlock - 1) changed();
     for await (const events of scanEvents(this.#client, this.#deployment, { fromBlock, toBlock: block.number })) {
       replay(this.ledger, events);
       this.#onPage(this.ledger);
@@ -43,19 +36,10 @@ export class History {
 
   /** Throws if a reorg has replaced anything that was read, since that would look like someone's fault. */
   async confirm(): Promise<void> {
-    for (const stop of this.#stops) if ((await this.#blockAt(stop.number)).hash !== stop.hash) changed(stop);
-  }
-
-  async #blockAt(blockNumber?: number): Promise<Block> {
-    const which = blockNumber === undefined ? {} : { blockNumber: BigInt(blockNumber) };
-    const { number, hash, timestamp } = await onChain(this.#client.getBlock(which));
-    return { number: Number(number), hash, time: Number(timestamp) };
+    for (const { number, hash } of this.#stops) if ((await readBlock(this.#client, number))?.hash !== hash) changed();
   }
 }
 
-function changed({ number }: Block): never {
-  throw new SaihmError(
-    "chain_unreachable",
-    `the node's chain changed at block ${number} during the audit; run it again`,
-  );
+function changed(): never {
+  throw new SaihmError("chain_unreachable", "the node replaced or dropped a block during the audit; run it again");
 }

@@ -1,4 +1,3 @@
-import type { Hex } from "viem";
 import type { ReceiptRecord } from "../protocol/receipt.ts";
 import type { Finding } from "./findings.ts";
 
@@ -7,7 +6,7 @@ export interface HolderAccount {
   /** Anchored in the holder's name, with no request of the holder's behind them. */
   foreign: (ReceiptRecord & { ordinal: number })[];
   /** Acknowledged by the operator, and not on the chain. */
-  missing: (ReceiptRecord & { txHash?: Hex | undefined })[];
+  missing: ReceiptRecord[];
 }
 
 export function holderFindings({ foreign, missing }: HolderAccount): Finding[] {
