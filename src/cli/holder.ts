@@ -1,4 +1,4 @@
-import type { Holder } from "../holder/index.ts";
+import type { Holder, HolderOptions } from "../holder/index.ts";
 import { optionsFromEnv } from "../holder/options.ts";
 import { askSecret } from "./secrets.ts";
 
@@ -11,8 +11,8 @@ export async function holderOptions(): Promise<ReturnType<typeof optionsFromEnv>
 }
 
 /** Runs a command's work with this machine's holder. */
-export async function withHolder<T>(work: (holder: Holder) => Promise<T>): Promise<T> {
-  const holder = await (await import("../holder/index.ts")).Holder.open(await holderOptions());
+export async function withHolder<T>(work: (holder: Holder) => Promise<T>, overrides?: HolderOptions): Promise<T> {
+  const holder = await (await import("../holder/index.ts")).Holder.open({ ...(await holderOptions()), ...overrides });
   try {
     return await work(holder);
   } finally {
