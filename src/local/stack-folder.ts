@@ -77,5 +77,5 @@ function keyAt(path: string): Hex {
   if (!existsSync(path)) writeFileDurably(path, `${generatePrivateKey()}\n`);
   const key = readFileSync(path, "utf8").trim();
   if (/^0x[\da-f]{64}$/i.test(key)) return key as Hex;
-  throw new SaihmError("keystore_damaged", `${path} must hold 0x and 64 hex digits; restore it from a backup`);
+  throw new SaihmError("invalid_argument", `${path} must hold 0x and 64 hex digits; restore it from a backup`);
 }
