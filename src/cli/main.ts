@@ -4,6 +4,7 @@ import { describeError, hasCode } from "../protocol/errors.ts";
 import { version } from "../system/version.ts";
 import { addAdminCommands } from "./commands/admin.ts";
 import { addAuditCommands } from "./commands/audit.ts";
+import { addDemoCommands } from "./commands/demo.ts";
 import { addEvidenceCommands } from "./commands/evidence.ts";
 import { addIdentityCommands } from "./commands/identity.ts";
 import { addIndexerCommands } from "./commands/indexer.ts";
@@ -32,6 +33,7 @@ const program = new Command("saihm")
 
 // Each command loads its part only when it runs, which keeps every start quick.
 addUpCommands(program);
+addDemoCommands(program);
 addIdentityCommands(program);
 addToolCommands(program);
 addUpkeepCommands(program);
