@@ -1,5 +1,6 @@
 // SCRAPI, and the routes that need no token. An entry's id is the hash of its statement, so knowing it is permission.
 import type { HttpBindings } from "@hono/node-server";
+import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { type Context, Hono } from "hono";
 import { readBody } from "../../http/body.ts";
 import { type Rate, RateLimiter } from "../../http/rate-limit.ts";
@@ -48,12 +49,15 @@ export function custodianRoutes(custodian: Custodian, { log, rate }: RouteOption
     return problem(429, `the limit is ${rate.perSecond} requests a second`, { "retry-after": String(wait) });
   });
 
-  app.post("/entries", async ({ env: { incoming } }) => {
+  app.post("/entries", async ({ env: { incoming, outgoing } }) => {
     if (!/^application\/(scitt-statement\+)?cose\s*(;|$)/i.test(incoming.headers["content-type"] ?? "")) {
       return problem(415, `send a Signed Statement as ${mediaTypes.cose}`);
     }
     const { entry_id, receipt } = await custodian.register(await readBody(incoming, evidenceLimits.statementBytes));
-    return respond(mediaTypes.cose, receipt, 201, { location: `/entries/${entry_id}` });
+    // Written straight to the socket: a fetch Response, with its stream, costs about as much as signing the receipt.
+    const headers = { "content-type": mediaTypes.cose, "content-length": receipt.length };
+    outgoing.writeHead(201, { ...headers, location: `/entries/${entry_id}` }).end(receipt);
+    return RESPONSE_ALREADY_SENT;
   });
 
   app.get("/entries/:id", async (context) => {

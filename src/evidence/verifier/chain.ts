@@ -36,6 +36,7 @@ class Walk {
   last: Checked | undefined;
   readonly #options: VerifyOptions;
   readonly #stated: Stated;
+  readonly #sequenceOf = new Map<string, number>();
   /** The receipts that were kept apart and have not met their record yet, by the chain hash that they name. */
   readonly #loose = new Map<string, Uint8Array[]>();
 
@@ -63,6 +64,7 @@ class Walk {
       ? during("receipt", () => this.#admission(checked))
       : undefined;
     const { record, key } = checked;
+    if (record) this.#claimId(record.record_id.toLowerCase(), sequence);
     this.records.push({ sequence, chainHash: toHex(chainHash), actionAtMs, record, key: key?.thumbprint, admission });
     this.last = checked;
   }
@@ -71,6 +73,12 @@ class Walk {
     if (!this.last) throw new StepFailure("format", "there is no record to verify");
     const [stray] = this.#loose.keys();
     if (stray) throw new StepFailure("receipt", `a receipt names chain_hash ${stray}, and that record is not here`);
+  }
+
+  #claimId(recordId: string, sequence: number): void {
+    const earlier = this.#sequenceOf.get(recordId);
+    if (earlier !== undefined) throw new StepFailure("sequence", `it has the record_id of record ${earlier}: a replay`);
+    this.#sequenceOf.set(recordId, sequence);
   }
 
   /** Any trusted key may begin the walk. From there on, only a rotation record changes the key. */
