@@ -40,7 +40,14 @@ async function openSsh(folder: string, defer: Defer): Promise<() => Promise<unkn
   const ssh = (...args: string[]): Promise<unknown> => run("ssh", ["-F", at("ssh_config"), ...args]);
   const sshd = [findProgram("sshd") ?? "/usr/sbin/sshd", "-D", "-e", "-f", at("sshd_config")];
   // Under root, sshd needs the empty /run/sshd that its service would make. It gets a /run of its own instead.
-  const ownRun = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs -o mode=755 tmpfs /run && mkdir /run/sshd && exec "$@"', "sh"];
+  const ownRun = [
+    "unshare",
+    "--mount",
+    "sh",
+    "-c",
+    'mount -t tmpfs -o mode=755 tmpfs /run && mkdir /run/sshd && exec "$@"',
+    "sh",
+  ];
   background(...(process.getuid?.() === 0 && !existsSync("/run/sshd") ? ownRun : []), ...sshd);
   await eventually(() => ssh("bench", "true"), 30_000);
   background("ssh", "-F", at("ssh_config"), "-M", "-N", "bench");

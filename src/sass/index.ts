@@ -14,6 +14,7 @@ export { parsePolicy } from "./policy/policy-file.ts";
 export { review } from "./review/channel.ts";
 export type { Review } from "./review/operations.ts";
 export { type InitOptions, initDaemon } from "./setup/init.ts";
+export { type Anchored, anchorAudit, type Chain, witnessedHead } from "./trail/anchor.ts";
 export type { AuditRecord, Head } from "./trail/record.ts";
 export { type AuditReport, type VerifyOptions, verifyAudit } from "./trail/verify.ts";
 export { decodeMessage, encodeMessage, type Form } from "./wire/forms.ts";

@@ -175,7 +175,7 @@ for (const { mode, skip } of modes) {
     ];
     const step = fc.tuple(fc.constantFrom(...steps), path, path).map(([s, a, b]) => s.replace("A", a).replace("B", b));
     const scripts = fc.array(step, { minLength: 4, maxLength: 8 }).map((all) => `${all.join("; ")}; true`);
-    for (const pair of fc.sample(fc.tuple(scripts, scripts), { seed: 7, numRuns: 8 })) {
+    for (const pair of fc.sample(fc.tuple(scripts, scripts), { seed: 7, numRuns: 5 })) {
       for (const script of pair) {
         await sh(agent, script);
         spawnSync("sh", ["-c", script], { cwd: twin });

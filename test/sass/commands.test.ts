@@ -37,7 +37,10 @@ for (const { mode, skip } of modes) {
   test(`${mode}: the watchdog ends the whole process tree`, { skip }, async (t) => {
     const client = await (await rig(t, { policy: { ...policy, "agents.coder.timeout_seconds": 1 } })).client();
     const seconds = uniqueSeconds();
-    const result = await client.run("sh", ["-c", `(setsid sleep ${seconds} &); trap '' TERM; sleep ${seconds}`]);
+    const result = await client.run("sh", [
+      "-c",
+      `(setsid sleep ${seconds} &); trap '' TERM; sleep ${seconds} & kill -STOP $$`,
+    ]);
     assert.deepEqual([result.exitCode, result.note], [124, "the watchdog ended it after 1 s"]);
     await eventually(() => assert.deepEqual(processesWith(seconds), []), 30_000);
   });

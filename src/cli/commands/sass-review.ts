@@ -1,8 +1,12 @@
 import type { Command } from "commander";
 import { SaihmError } from "../../protocol/errors.ts";
+import { parseId } from "../../protocol/ids.ts";
 import { isoTime } from "../../protocol/time.ts";
 import type { Review } from "../../sass/review/operations.ts";
+import type { Head } from "../../sass/trail/record.ts";
+import { userPath } from "../../system/files.ts";
 import { addCommand } from "../arguments.ts";
+import { type ChainFlags, chainFrom, privateKeyFrom, withChainFlags } from "../chain-flags.ts";
 import { print, printable, withProgress } from "../output.ts";
 
 function add(parent: Command, usage: string, description: string): Command {
@@ -43,17 +47,31 @@ export function addBranchCommands(branch: Command): void {
 }
 
 export function addAuditCommands(audit: Command): void {
-  add(audit, "verify", "check every hash and signature")
-    .option("--key <file>", "a copy of audit/public.pem that was kept elsewhere")
+  withChainFlags(add(audit, "verify", "check every hash and signature"))
+    .option("--key <file>", "a copy of audit/public.pem that was kept elsewhere", userPath)
+    .option("--log-id <id>", "also check against the head that is anchored under this id")
     .action(async (options) => {
       const { verifyAudit } = await import("../../sass/trail/verify.ts");
+      const witnessed = await witnessedBy(options);
       const report = await withProgress((show) =>
         verifyAudit(options.data, {
           key: options.key,
+          witnessed,
           visit: ({ event }) => event.seq % 1000 === 0 && show(`${event.seq} records`),
         }),
       );
-      print(options, { valid: true, ...report }, `The log is valid: ${report.records} records, head ${report.head}.`);
+      const anchored = witnessed ? ` The chain witnesses the first ${witnessed.size}.` : "";
+      const text = `The log is valid: ${report.records} records.${anchored}`;
+      print(options, { valid: true, ...report, witnessed: witnessed?.size }, text);
+    });
+
+  withChainFlags(add(audit, "anchor", "put the log's head on the chain"))
+    .option("--key-file <file>", "the account that owns the log there, and pays (default: SAIHM_ANCHOR_KEY)")
+    .action(async (options) => {
+      const privateKey = privateKeyFrom(options.keyFile, "SAIHM_ANCHOR_KEY");
+      const { anchorAudit } = await import("../../sass/trail/anchor.ts");
+      const anchored = await anchorAudit(options.data, await chainFrom(options), privateKey);
+      print(options, anchored, `${anchored.size} records are anchored under the log id ${anchored.logId}.`);
     });
 
   add(audit, "show", "check the log and print it, with what agents sent")
@@ -77,4 +95,14 @@ export function addAuditCommands(audit: Command): void {
       const result = await (await reviewOf(options)).purge({ session });
       print(options, result, `Sessions purged: ${result.purged}.`);
     });
+}
+
+async function witnessedBy(options: ChainFlags & { logId?: string }): Promise<Head | undefined> {
+  if (options.logId === undefined) {
+    if (options.rpc || options.anchor)
+      throw new SaihmError("invalid_argument", "to check against the chain, give --log-id");
+    return undefined;
+  }
+  const { witnessedHead } = await import("../../sass/trail/anchor.ts");
+  return witnessedHead(await chainFrom(options), parseId(options.logId, "--log-id"));
 }

@@ -74,6 +74,7 @@ export class Branch {
   async open(surroundings: () => Surroundings): Promise<Layer> {
     const { mode, workspace } = this.record;
     if (this.#layer?.alive) return this.#layer;
+    await this.close();
     this.#layer =
       mode === "copy"
         ? new CopyLayer(this.#folder, workspace)

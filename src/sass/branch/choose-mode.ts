@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { messageOf } from "../../protocol/errors.ts";
 import { SassError } from "../errors.ts";
+import { systemProgram } from "./keeper.ts";
 import type { BranchMode } from "./layer.ts";
 import { OverlayLayer } from "./overlay.ts";
 import { removeTree } from "./tree.ts";
@@ -36,10 +37,8 @@ async function tryOverlay(folder: string, workspace: string): Promise<void> {
   let layer: OverlayLayer | undefined;
   try {
     layer = await OverlayLayer.open(folder, workspace, { hidden: [], kept: [] });
-    await layer.refresh();
-    const env = { PATH: "/usr/bin:/bin" };
-    const launch = layer.launch({ program: "/bin/sh", args: ["-c", ":"], cwd: workspace, env, timeoutSeconds: 60 });
-    await promisify(execFile)(launch.program, launch.args, { env }).catch((error: { stderr: string }) => {
+    const launch = await layer.launch({ program: systemProgram("env"), args: [], cwd: workspace, env: {} });
+    await promisify(execFile)(launch.program, launch.args, { env: {} }).catch((error: { stderr: string }) => {
       throw new Error(`a command cannot start in the overlay: ${error.stderr.trim()}`);
     });
   } finally {

@@ -76,18 +76,16 @@ export class CopyLayer implements Layer {
   }
 
   /** Nothing redirects a command's paths here, so the workspace's is replaced wherever the request spells it out. */
-  launch(command: Command): Launch {
+  async launch(command: Command): Promise<Launch> {
     const { workspace, locate } = this.view;
     const spelled = new RegExp(`(?<=^|^-\\w+|[^\\w./-])${workspace.replace(/\W/g, "\\$&")}(?![\\w.-])`, "g");
     const redirect = (text: string): string => text.replace(spelled, () => this.#root);
     const env = Object.entries(command.env).map(([name, value]) => [name, redirect(value)]);
     return {
-      ...command,
       program: locate(command.program),
       args: command.args.map(redirect),
       cwd: locate(command.cwd),
       env: Object.fromEntries(env),
-      contained: false,
     };
   }
 

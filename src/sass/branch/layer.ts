@@ -9,13 +9,15 @@ export interface Command {
   args: string[];
   cwd: string;
   env: Record<string, string>;
-  timeoutSeconds: number;
 }
 
 /** A command as the daemon spawns it. */
 export interface Launch extends Command {
-  /** Whether the program runs in a PID namespace, below two helpers: one outside it, and its first process. */
-  contained: boolean;
+  /**
+   * Present when `program` only starts the command in a cell. Ends whatever is left there, and must be called: with
+   * `force` if the command may still be running or starting.
+   */
+  release?(force: boolean): void;
 }
 
 /** What the rest of the machine looks like from a mounted branch. */
@@ -37,6 +39,6 @@ export interface Layer {
   touched(): Iterable<string>;
   /** Shows what has changed in the workspace since. `idle` says that no command is running. */
   refresh(idle: boolean): Promise<void>;
-  launch(command: Command): Launch;
+  launch(command: Command): Promise<Launch>;
   close(): Promise<void>;
 }

@@ -1,22 +1,17 @@
-// A branch as an overlay mount, in namespaces that a small holder process keeps alive.
-import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
-import { once } from "node:events";
+// A branch as an overlay mount, in a user namespace of its own.
 import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
-import { messageOf } from "../../protocol/errors.ts";
-import { SassError } from "../errors.ts";
+import { Cells } from "./cells.ts";
+import { Keeper, systemProgram } from "./keeper.ts";
 import type { Command, Launch, Layer, Surroundings } from "./layer.ts";
 import { removeTree, Tree } from "./tree.ts";
 import { isWithin, type View } from "./view.ts";
 
-const systemPath = ["/usr/bin", "/bin", "/usr/sbin", "/sbin", "/run/current-system/sw/bin"];
-
 /**
  * Runs in the branch's folder. Its arguments are the workspace and then pairs of a step and a path, all from the
- * operator and never from an agent. It ends when the daemon does, since its input closes.
+ * operator and never from an agent.
  */
-const holderScript = `
+const mountScript = `
 set -e
 workspace=$1; shift
 mount -c -t overlay -o lowerdir=lower,upperdir=upper,workdir=work,userxattr overlay merged
@@ -39,15 +34,8 @@ mkdir -p "$workspace"
 mount -c --bind merged "$workspace"
 exec 3<&-
 cd /
-echo ready
 while read -r _; do mount -c -o remount overlay "$workspace"; echo refreshed; done
 `;
-
-function systemProgram(name: string): string {
-  const path = systemPath.map((folder) => join(folder, name)).find((candidate) => existsSync(candidate));
-  if (!path) throw new SassError("branching_unavailable", `overlay branches need the program ${name}`);
-  return path;
-}
 
 /** The mounts that can be written to. Every command gets a /proc of its own. */
 function writableMounts(): string[] {
@@ -74,15 +62,8 @@ function mountSteps({ hidden, kept }: Surroundings): string[] {
 export class OverlayLayer implements Layer {
   readonly view: View;
   readonly #folder: string;
-  readonly #holder: ChildProcessWithoutNullStreams;
-  readonly #lines: AsyncIterator<string>;
-  readonly #ended: Promise<unknown>;
-  readonly #tools = {
-    nsenter: systemProgram("nsenter"),
-    unshare: systemProgram("unshare"),
-    init: systemProgram("timeout"),
-  };
-  #complaint = "";
+  readonly #mounts: Keeper;
+  readonly #cells: Cells;
 
   static async open(folder: string, workspace: string, surroundings: Surroundings): Promise<OverlayLayer> {
     await removeTree(join(folder, "scratch"));
@@ -92,37 +73,28 @@ export class OverlayLayer implements Layer {
     // Mount options cannot hold every path, but they can hold the name of a link to it.
     rmSync(join(folder, "lower"), { force: true });
     symlinkSync(workspace, join(folder, "lower"));
-    const layer = new OverlayLayer(folder, workspace, surroundings);
-    await layer.#answer();
-    return layer;
+    const script = [systemProgram("sh"), "-c", mountScript, "sass-branch", workspace, ...mountSteps(surroundings)];
+    const mounts = new Keeper("unshare", ["-Urm", ...script], folder);
+    await mounts.ask();
+    return new OverlayLayer(folder, workspace, mounts);
   }
 
-  private constructor(folder: string, workspace: string, surroundings: Surroundings) {
-    const script = [systemProgram("sh"), "-c", holderScript, "sass-branch", workspace, ...mountSteps(surroundings)];
-    const env = { PATH: systemPath.join(":") };
-    // Detached, so that a Ctrl-C at the daemon's terminal does not end it before the daemon is done with it.
-    const holder = spawn(this.#tools.unshare, ["-Urm", ...script], { cwd: folder, env, detached: true });
-    this.#ended = once(holder, "close").catch((error: unknown) => {
-      this.#complaint = messageOf(error);
-    });
-    holder.stderr.on("data", (text) => {
-      this.#complaint += text;
-    });
-    holder.stdin.on("error", () => {});
+  private constructor(folder: string, workspace: string, mounts: Keeper) {
     this.#folder = folder;
-    this.#holder = holder;
-    this.#lines = createInterface(holder.stdout)[Symbol.asyncIterator]();
+    this.#mounts = mounts;
+    this.#cells = new Cells(mounts);
     this.view = {
       workspace,
       scratch: "/tmp/sass_vol",
       mounted: true,
-      locate: (path) => `/proc/${holder.pid}/root${path}`,
+      locate: (path) => `${mounts.proc}/root${path}`,
       recognise: (path) => path,
     };
   }
 
+  /** Asks the kernel, since Node learns of a process's end a moment later. */
   get alive(): boolean {
-    return this.#holder.exitCode === null && this.#holder.signalCode === null;
+    return this.#mounts.alive && existsSync(this.view.locate(this.view.workspace));
   }
 
   tree(): Tree {
@@ -144,35 +116,15 @@ export class OverlayLayer implements Layer {
   }
 
   /** The kernel remembers what it found in the lower layer. A remount makes it forget. */
-  async refresh(): Promise<void> {
-    this.#holder.stdin.write("\n");
-    await this.#answer();
+  refresh(): Promise<void> {
+    return this.#mounts.ask();
   }
 
-  /**
-   * The second user namespace gives the command its own user id back, and locks the mounts against it. `timeout` is
-   * the PID namespace's first process: all others die with it, and it ends the command even if the daemon is killed.
-   */
-  launch(command: Command): Launch {
-    const { nsenter, unshare, init } = this.#tools;
-    const args = [
-      ...[`--target=${this.#holder.pid}`, "--user", "--mount", "--preserve-credentials"],
-      ...[unshare, `--map-user=${process.getuid?.()}`, `--map-group=${process.getgid?.()}`],
-      ...["--pid", "--kill-child", "--mount-proc", `--wd=${command.cwd}`],
-      ...[init, "--foreground", "--signal=KILL", String(Math.ceil(command.timeoutSeconds) + 5)],
-      ...[command.program, ...command.args],
-    ];
-    return { ...command, program: nsenter, args, cwd: "/", contained: true };
+  launch(command: Command): Promise<Launch> {
+    return this.#cells.launch(command);
   }
 
   async close(): Promise<void> {
-    this.#holder.stdin.end();
-    await this.#ended;
-  }
-
-  async #answer(): Promise<void> {
-    if (!(await this.#lines.next()).done) return;
-    await this.#ended;
-    throw new SassError("branching_unavailable", `the overlay mount failed: ${this.#complaint.trim()}`);
+    await Promise.all([this.#cells.close(), this.#mounts.close()]);
   }
 }

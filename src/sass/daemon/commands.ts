@@ -2,11 +2,11 @@
 import { randomUUID } from "node:crypto";
 import { fromUtf8, utf8 } from "../../protocol/bytes.ts";
 import type { Lease } from "../branch/branches.ts";
-import type { Launch } from "../branch/layer.ts";
+import type { Command, Launch } from "../branch/layer.ts";
 import { statIn } from "../branch/view.ts";
 import { quoted, SassError } from "../errors.ts";
 import { baseEnvironment } from "../process/environment.ts";
-import { Execution, type Outcome } from "../process/execution.ts";
+import { Execution, type Plan } from "../process/execution.ts";
 import { argumentList } from "../wire/messages.ts";
 import { unpackPayload } from "../wire/payload.ts";
 import { type Exchange, leaseBranch, type Replies } from "./exchange.ts";
@@ -96,7 +96,7 @@ function parseArguments(payload: Uint8Array): string[] {
 }
 
 /** The gate comes first, so that an agent learns nothing about what it may not touch. */
-function authorise(exchange: Request, { layer, id }: Lease, [command, ...args]: [string, ...string[]]): Launch {
+function authorise(exchange: Request, { layer, id }: Lease, [command, ...args]: [string, ...string[]]): Command {
   const { request, agent, dataFolder } = exchange;
   const { view } = layer;
   const folder = usePath({ view, dataFolder, cwd: view.workspace }, request.cwd || ".");
@@ -114,31 +114,40 @@ function authorise(exchange: Request, { layer, id }: Lease, [command, ...args]: 
     throw new SassError("invalid_request", `the working folder ${quoted(request.cwd)} does not exist`);
   }
   const env = { ...baseEnvironment(searchPath, view.scratch), ...request.env };
-  return layer.launch({ program: file, args, cwd: scene.cwd, env, timeoutSeconds: agent.timeout_seconds });
+  return { program: file, args, cwd: scene.cwd, env };
 }
 
 /** Runs in the same tick as the decision, so the queue is as the gate saw it, and the log's head is that decision. */
-function enqueue(exchange: Request, lease: Lease, launch: Launch): Execution {
-  const { request, session, agent, audit, log } = exchange;
+function enqueue(exchange: Request, lease: Lease, command: Command): Execution {
+  const { request, session, agent } = exchange;
   const queue = exchange.gate.queueOf(session.agentName);
   const { max_queued } = exchange.policy.current.sessions;
   queue.limit = agent.max_concurrent;
   if (queue.running >= queue.limit && queue.waiting >= max_queued) {
     throw new SassError("response_throttled", `${max_queued} commands are waiting already; try again later`);
   }
-  const { size: decision, hash: decisionHash } = audit.head;
-  const who = { session: session.id, agent: session.agentName };
-  const startedAtMs = Date.now();
-  const report = async (outcome: Outcome): Promise<void> => {
-    const { exitCode: exit_code, ending, outputBytes: output_bytes, outputHash: output_hash } = outcome;
-    audit.append({ type: "command_ended", ...who, decision, exit_code, ending, output_bytes }, { output_hash });
-    await exchange.commandFinished({ ...who, ...outcome, decisionHash: decisionHash ?? "", startedAtMs });
-  };
-  const ended = async (outcome: Outcome): Promise<void> => {
-    await lease.release();
-    await report(outcome).catch((err: unknown) => log.error({ err }, "cannot record the end of a command"));
-  };
-  const dequeued = (): void => void audit.append({ type: "dequeued", ...who, decision, response: "R1" });
   const id = request.execution_id || randomUUID();
-  return session.add(id, () => new Execution({ id, launch, queue, lossless: request.lossless, dequeued, ended }));
+  const plan = { id, queue, lossless: request.lossless, timeoutSeconds: agent.timeout_seconds };
+  const launch = (): Promise<Launch> => lease.layer.launch(command);
+  return session.add(id, () => new Execution({ ...plan, launch, ...recording(exchange, lease) }));
+}
+
+/** Records what becomes of the command whose decision was the last thing logged. */
+function recording(exchange: Request, lease: Lease): Pick<Plan, "dequeued" | "ended"> {
+  const { session, audit, evidence, log } = exchange;
+  const decision = audit.head;
+  const about = { session: session.id, agent: session.agentName, decision: decision.size };
+  return {
+    dequeued: () => void audit.append({ type: "dequeued", ...about, response: "R1" }),
+    async ended(outcome): Promise<void> {
+      const { exitCode: exit_code, ending, outputBytes: output_bytes, outputHash: output_hash } = outcome;
+      await lease.release();
+      try {
+        audit.append({ type: "command_ended", ...about, exit_code, ending, output_bytes }, { output_hash });
+        await evidence?.record({ agent: session.agentName, session: session.id, decision, outcome });
+      } catch (err) {
+        log.error({ err }, "cannot record the end of a command");
+      }
+    },
+  };
 }

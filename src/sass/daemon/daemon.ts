@@ -4,9 +4,9 @@ import type { BranchMode } from "../branch/layer.ts";
 import { SassError } from "../errors.ts";
 import { serveReviews } from "../review/channel.ts";
 import { layoutOf } from "../setup/layout.ts";
+import { openEvidence } from "../trail/evidence.ts";
 import { serveGrpc } from "../transport/server.ts";
 import { Core } from "./core.ts";
-import type { Services } from "./exchange.ts";
 import { Gate } from "./gate.ts";
 import { SpentNonces } from "./nonces.ts";
 import { Sessions } from "./sessions.ts";
@@ -47,7 +47,8 @@ export async function startDaemon({ data, log = createLog("sass") }: DaemonOptio
       policy.current.workspace,
     );
     if (obstacle) log.warn(`branches are copies, which do not confine a command: ${obstacle}`);
-    const commandFinished: Services["commandFinished"] = async () => {};
+    const evidence = policy.current.evidence && (await openEvidence(policy.current.evidence, log));
+    if (evidence) undo.push(evidence.close);
     const nonces = new SpentNonces(layout.nonces);
     const gate = new Gate(policy, audit);
     const sessions = new Sessions(policy, audit, (session) => branches.retire(session.id));
@@ -61,7 +62,7 @@ export async function startDaemon({ data, log = createLog("sass") }: DaemonOptio
       nonces,
       branches,
       log,
-      commandFinished,
+      evidence,
     });
 
     audit.append({ type: "daemon_started", policy: policy.version, branching: mode });

@@ -4,7 +4,7 @@ import type { BranchMode } from "../branch/layer.ts";
 import type { Action, Decision } from "../policy/decide.ts";
 import type { Agent } from "../policy/policy.ts";
 import type { PolicyFile } from "../policy/policy-file.ts";
-import type { Outcome } from "../process/execution.ts";
+import type { CommandEvidence } from "../trail/evidence.ts";
 import type { AuditLog } from "../trail/log.ts";
 import type { Method, Received, Sent } from "../wire/messages.ts";
 import type { Call } from "./call.ts";
@@ -12,14 +12,6 @@ import type { Gate } from "./gate.ts";
 import type { SpentNonces } from "./nonces.ts";
 import type { Session } from "./session.ts";
 import type { Sessions } from "./sessions.ts";
-
-export interface FinishedCommand extends Outcome {
-  agent: string;
-  session: string;
-  /** The chain hash of the audit record of its decision, which commits to the command line. */
-  decisionHash: string;
-  startedAtMs: number;
-}
 
 /** The parts of a daemon, as its handlers see them. */
 export interface Services {
@@ -32,8 +24,7 @@ export interface Services {
   nonces: SpentNonces;
   branches: Branches;
   log: Logger;
-  /** Hears of every command that was let through, once it is over. */
-  commandFinished(command: FinishedCommand): Promise<void>;
+  evidence: CommandEvidence | undefined;
 }
 
 /** One call of an authenticated agent. */

@@ -53,5 +53,8 @@ function surroundingsOf(policy: Policy, agentName: string, dataFolder: string): 
     ...outside([...allowed_paths, ...allowed_commands]).map(({ base }) => base),
     ...searchPathOf(policy),
   ];
-  return { hidden: [dataFolder, ...denied.map(({ base }) => base)], kept: reached };
+  return {
+    hidden: [dataFolder, ...(policy.evidence ? [policy.evidence.issuer] : []), ...denied.map(({ base }) => base)],
+    kept: reached,
+  };
 }

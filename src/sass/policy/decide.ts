@@ -1,7 +1,8 @@
 // The six-response state machine (section 3.2), as one pure function.
+
+import { isLoopback } from "../../http/loopback.ts";
 import { type PathUse, type Program, refusePaths, refuseProgram, refuseVariables } from "./capabilities.ts";
 import { inNetworks } from "./networks.ts";
-import { isLoopback } from "../../http/loopback.ts";
 import type { Agent, Policy } from "./policy.ts";
 import { governingRule, responseTo } from "./rules.ts";
 

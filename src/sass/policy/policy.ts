@@ -82,6 +82,7 @@ export const policySchema = z.strictObject({
     })
     .prefault({}),
   agents: z.record(agentName, agent).transform((agents) => new Map(Object.entries(agents))),
+  evidence: z.strictObject({ issuer: absolutePath }).optional(),
   rules: z.array(rule).default([]),
   default_rules: z.boolean().default(true),
 });

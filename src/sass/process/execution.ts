@@ -10,12 +10,14 @@ import { ProcessTree } from "./process-tree.ts";
 import type { Queue, Waiter } from "./queue.ts";
 import { Ring, type Source } from "./ring.ts";
 
-export const ringBytes: number = 1024 * 1024;
+const ringBytes = 1024 * 1024;
 const pieceBytes = 64 * 1024;
 /** How far a command may run ahead of a reader. The rest of the ring keeps what may still be lost on the way. */
 const leadBytes = ringBytes / 8;
 /** How long a killed command's pipes may stay open, held by a process that got away. */
 const drainMs = 2000;
+/** As a shell and `timeout` would report them. */
+const exitCodes = { timed_out: 124, not_started: 126, cancelled: 137 };
 
 export interface Outcome {
   exitCode: number;
@@ -27,7 +29,8 @@ export interface Outcome {
 
 export interface Plan {
   id: string;
-  launch: Launch;
+  launch(): Promise<Launch>;
+  timeoutSeconds: number;
   queue: Queue;
   lossless: boolean;
   /** Called when a queued command gets its turn. */
@@ -79,10 +82,10 @@ export class Execution implements Waiter {
     setTimeout(() => [stdout, stderr].map((pipe) => pipe?.destroy()), drainMs).unref();
   }
 
-  /** A command that has not started ends on any signal. */
+  /** A command that is still queued ends on any signal. */
   async signal(signal: NodeJS.Signals): Promise<void> {
-    if (signal === "SIGKILL" || !this.#tree) return this.cancel();
-    while (!this.finished && !this.#tree.signal(signal)) await sleep(20);
+    if (signal === "SIGKILL" || this.#position > 0) return this.cancel();
+    while (!this.finished && !this.#tree?.signal(signal)) await sleep(20);
   }
 
   /** The queue's news, the output from `offset` on, and then the exit code. */
@@ -117,34 +120,38 @@ export class Execution implements Waiter {
   async #run(): Promise<void> {
     const { queue, ended } = this.#plan;
     queue.join(this);
-    const queued = this.#position > 0;
-    while (this.#position > 0 && this.#ending === "exited") await once(this.#events, "change");
-    let exitCode = 128 + constants.signals.SIGKILL;
-    try {
-      if (queued && this.#ending === "exited") this.#plan.dequeued();
-      if (this.#ending === "exited") exitCode = await this.#spawn();
-    } catch (error) {
+    const code = await this.#takeTurn().catch((error: unknown) => {
       const cause = hasCode(error, "E2BIG") ? "its arguments are longer than the system allows" : messageOf(error);
       this.#failure = new SassError("start_failed", `the command could not start: ${cause}`);
       this.#ending = "not_started";
-      exitCode = 126;
-    }
-    if (this.#ending === "timed_out") exitCode = 124;
-    await ended({
-      exitCode,
-      ending: this.#ending,
-      outputBytes: this.#ring.written,
-      outputHash: this.#hash.digest("hex"),
     });
+    const ending = this.#ending;
+    const exitCode = ending === "exited" ? Number(code) : exitCodes[ending];
+    await ended({ exitCode, ending, outputBytes: this.#ring.written, outputHash: this.#hash.digest("hex") });
     queue.leave(this);
     this.#exitCode = exitCode;
     this.moved(0);
   }
 
-  async #spawn(): Promise<number> {
-    this.#tree = new ProcessTree(this.#plan.launch);
+  /** Undefined if it was cancelled first. */
+  async #takeTurn(): Promise<number | undefined> {
+    const wanted = (): boolean => this.#ending === "exited";
+    const queued = this.#position > 0;
+    while (this.#position > 0 && wanted()) await once(this.#events, "change");
+    if (!wanted()) return undefined;
+    if (queued) this.#plan.dequeued();
+    const launch = await this.#plan.launch();
+    try {
+      return wanted() ? await this.#spawn(launch) : undefined;
+    } finally {
+      launch.release?.(false);
+    }
+  }
+
+  async #spawn(launch: Launch): Promise<number> {
+    this.#tree = new ProcessTree(launch);
     const { child } = this.#tree;
-    const watchdog = setTimeout(() => this.cancel("timed_out"), this.#plan.launch.timeoutSeconds * 1000);
+    const watchdog = setTimeout(() => this.cancel("timed_out"), this.#plan.timeoutSeconds * 1000);
     child.stdout.on("data", (data: Buffer) => this.#capture("STDOUT", data));
     child.stderr.on("data", (data: Buffer) => this.#capture("STDERR", data));
     try {
@@ -185,7 +192,7 @@ export class Execution implements Waiter {
   }
 
   #lastWord(): string {
-    if (this.#ending === "timed_out") return `the watchdog ended it after ${this.#plan.launch.timeoutSeconds} s`;
+    if (this.#ending === "timed_out") return `the watchdog ended it after ${this.#plan.timeoutSeconds} s`;
     return this.#ending === "cancelled" ? "it was cancelled" : "";
   }
 }

@@ -7,37 +7,37 @@ import type { Launch } from "../branch/layer.ts";
 /** A command with everything that it starts. */
 export class ProcessTree {
   readonly child: ChildProcessByStdio<null, Readable, Readable>;
-  readonly #contained: boolean;
+  readonly #release: Launch["release"];
   /** Inherited through the environment, so it finds a process that has left both its parent and its group. */
   readonly #mark = randomUUID();
 
   /** No shell is involved: the arguments go to `execve` as they are (section 7.1). */
-  constructor({ program, args, cwd, env, contained }: Launch) {
-    this.#contained = contained;
-    const marked = contained ? env : { ...env, SASS_PROCESS_TREE: this.#mark };
+  constructor({ program, args, cwd, env, release }: Launch) {
+    this.#release = release;
+    const marked = release ? env : { ...env, SASS_PROCESS_TREE: this.#mark };
     this.child = spawn(program, args, { cwd, env: marked, detached: true, stdio: ["ignore", "pipe", "pipe"] });
-    // Nothing outlives its command. In a PID namespace the kernel sees to that.
-    if (!contained) this.child.once("exit", () => this.kill());
+    // Nothing outlives its command.
+    this.child.once("exit", () => (release ? release(false) : this.kill()));
   }
 
   /** Signals the command and its children, as a terminal would. False if it has not started yet. */
   signal(signal: NodeJS.Signals): boolean {
     const { pid } = this.child;
     if (pid === undefined) return false;
-    if (!this.#contained) return send(-pid, signal);
-    const [, ...belowInit] = this.#descendants();
-    return belowInit.filter((each) => send(each, signal)).length > 0;
+    if (!this.#release) return send(-pid, signal);
+    // The process outside the cell has to survive, to pass on the exit code.
+    return this.#descendants().filter((each) => send(each, signal)).length > 0;
   }
 
   kill(): void {
     const { pid } = this.child;
     if (pid === undefined) return;
-    const strays = this.#contained ? [] : [...this.#descendants(), ...this.#marked()];
-    // The group includes a namespace's first process.
+    const strays = this.#release ? [] : [...this.#descendants(), ...this.#marked()];
+    this.#release?.(true);
     for (const each of [-pid, ...strays]) send(each, "SIGKILL");
   }
 
-  /** Parents before their children. Once the command has ended, its id may be another's. */
+  /** Once the command has ended, its id may be another's. */
   #descendants(): number[] {
     if (this.child.exitCode !== null || this.child.signalCode !== null) return [];
     const parents = processIds().map(

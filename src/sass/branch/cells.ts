@@ -1,0 +1,69 @@
+// Each command runs alone in a cell: a PID namespace inside the branch's mounts. Killing a cell's first process makes
+// the kernel kill every other, however it detached itself. A cell costs more than a command, so an empty one is reused.
+import { readdirSync } from "node:fs";
+import { Keeper, systemProgram } from "./keeper.ts";
+import type { Command, Launch } from "./layer.ts";
+
+export class Cells {
+  readonly #mounts: Keeper;
+  readonly #all = new Set<Keeper>();
+  readonly #free: Keeper[] = [];
+
+  constructor(mounts: Keeper) {
+    this.#mounts = mounts;
+  }
+
+  async launch(command: Command): Promise<Launch> {
+    const cell = await this.#take();
+    const args = [...entering(cell), `--pid=${cell.proc}/ns/pid_for_children`, `--wd=${cell.proc}/root${command.cwd}`];
+    let held = true;
+    const release = (force: boolean): void => {
+      if (!held) return;
+      held = false;
+      if (!force && isEmpty(cell)) this.#free.push(cell);
+      else void cell.close().then(() => this.#all.delete(cell));
+    };
+    return {
+      ...command,
+      program: systemProgram("nsenter"),
+      args: [...args, command.program, ...command.args],
+      cwd: "/",
+      release,
+    };
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#all].map((cell) => cell.close()));
+  }
+
+  /** The second user namespace gives commands the daemon's own user id back, and locks the mounts against them. */
+  async #take(): Promise<Keeper> {
+    const free = this.#free.pop();
+    if (free?.alive) return free;
+    const ids = [`--map-user=${process.getuid?.()}`, `--map-group=${process.getgid?.()}`];
+    const namespaces = [systemProgram("unshare"), ...ids, "--pid", "--kill-child", "--mount-proc"];
+    // With SIGCHLD ignored, the kernel reaps the orphans that this process adopts.
+    const init = [systemProgram("env"), "--ignore-signal=CHLD", "cat"];
+    const cell = new Keeper("nsenter", [...entering(this.#mounts), ...namespaces, ...init], "/");
+    this.#all.add(cell);
+    await cell.ask();
+    return cell;
+  }
+}
+
+function entering({ proc }: Keeper): string[] {
+  return [`--user=${proc}/ns/user`, `--mount=${proc}/ns/mnt`, "--preserve-credentials"];
+}
+
+/** Whether its own /proc lists nothing but its first process. */
+function isEmpty(cell: Keeper): boolean {
+  try {
+    return (
+      readdirSync(`${cell.proc}/root/proc`)
+        .filter((name) => /^\d+$/.test(name))
+        .join() === "1"
+    );
+  } catch {
+    return false;
+  }
+}
