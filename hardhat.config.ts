@@ -35,7 +35,7 @@ export default defineConfig({
     },
   },
   networks: {
-    default: { type: "edr-simulated", hardfork: "merge" },
+    default: { type: "edr-simulated", hardfork: "merge", blockGasLimit: 120_000_000 },
     ...Object.fromEntries(
       Object.values(networks).map((network) => [
         network.name,

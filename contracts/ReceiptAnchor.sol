@@ -71,7 +71,8 @@ contract ReceiptAnchor is IReceiptAnchor, Roles {
             require(record.isWellFormed(), MalformedRecord(records.indexOf(record)));
             emit ReceiptAnchored(holderId, record.receiptId(), record.subjectId(), record.stamp(place));
 
-            bool isPublished = published < publications.length && publications[published].index == records.indexOf(record);
+            bool isPublished =
+                published < publications.length && publications[published].index == records.indexOf(record);
             if (isPublished) _publish(record, place.ordinal(), publications[published++]);
 
             if (record.code() != uint256(Operation.Remember)) {

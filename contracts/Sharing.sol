@@ -3,7 +3,9 @@ pragma solidity 0.8.37;
 
 import {IBlacklist} from "./interfaces/IBlacklist.sol";
 import {ISharing, Share, ShareTerms} from "./interfaces/ISharing.sol";
-import {ContractId, NOBODY, NotHolder, Receipt, RevocationId, SubjectMismatch, Unauthorized} from "./interfaces/Types.sol";
+import {
+    ContractId, NOBODY, NotHolder, Receipt, RevocationId, SubjectMismatch, Unauthorized
+} from "./interfaces/Types.sol";
 import {ShareRules} from "./libraries/ShareRules.sol";
 
 contract Sharing is ISharing {

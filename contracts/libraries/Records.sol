@@ -41,10 +41,10 @@ library Records {
     /// @dev Whether the operation is known, there is a holder, and the time is sane. It has no branch, to save gas.
     function isWellFormed(Record record) internal pure returns (bool wellFormed) {
         (uint256 operation, uint256 lastOperation) = (record.code(), uint256(type(Operation).max));
-        (HolderId holder, uint256 time) = (record.holderId(), record.timestamp());
+        (HolderId holder, uint256 time, uint256 latestTime) = (record.holderId(), record.timestamp(), LATEST_TIME);
         assembly ("memory-safe") {
             let isKnown := lt(sub(operation, 1), lastOperation)
-            wellFormed := and(isKnown, iszero(or(iszero(holder), gt(time, LATEST_TIME))))
+            wellFormed := and(isKnown, iszero(or(iszero(holder), gt(time, latestTime))))
         }
     }
 

@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { createHash, randomBytes } from "node:crypto";
 import { type BatchItem, batchGas, type CellProof, encodeBatch, nextHead } from "../../src/chain/batch.ts";
 import { deploymentId } from "../../src/chain/deployment.ts";
 import { decodeEvents } from "../../src/chain/events.ts";
@@ -27,7 +27,7 @@ export interface ItemOptions {
   timestamp?: number | undefined;
   /** Publish the request, as is always done for PROPOSE and VOTE. */
   publish?: boolean | undefined;
-  /** Put random bytes in place of the signature. The hashes still match, so the contracts take it. */
+  /** Put noise, which the envelope decides, in place of the signature. The hashes still match, so the contracts take it. */
   forged?: boolean | undefined;
   nonce?: Uint8Array | undefined;
 }
@@ -71,7 +71,8 @@ export function relayerFor({
       kekVersion: 1,
       nonce,
     });
-    const signature = forged ? randomBytes(signatureLength) : request.signature;
+    const noise = () => createHash("shake256", { outputLength: signatureLength }).update(request.envelope).digest();
+    const signature = forged ? noise() : request.signature;
     const signed = { envelope: request.envelope, signature, publicKey: holder.publicKey };
     const id = request.subjectId as Subject;
     return {
