@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { createPrivateKey, randomUUID } from "node:crypto";
+import { createHash, createPrivateKey, randomUUID } from "node:crypto";
 import type { TestContext } from "node:test";
 import { CustodianClient } from "../../src/evidence/client.ts";
 import { type CustodianServiceOptions, serveCustodian } from "../../src/evidence/custodian/service.ts";
@@ -22,6 +22,11 @@ import { scratchFolder } from "../support/folders.ts";
 
 export const operator = "acme";
 export const dayMs = 86_400_000;
+
+/** A digest as a record spells it. */
+export function hashOf(text: string) {
+  return createHash("sha256").update(text).digest("base64url");
+}
 
 export function newKey(kid = "key-1") {
   return { kid, ...es256Signer(createPrivateKey(newPrivatePem())) };

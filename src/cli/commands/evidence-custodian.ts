@@ -25,7 +25,7 @@ interface ServeFlags extends CustodianFlags {
   rateLimit?: number;
   deployment?: string;
   rpc?: string;
-  anchorKey?: string;
+  keyFile?: string;
   anchorEvery: number;
 }
 
@@ -60,24 +60,18 @@ function date(input: string): number {
   return ms;
 }
 
-async function witnessOf({
-  deployment,
-  rpc,
-  anchorKey,
-  anchorEvery,
-}: ServeFlags): Promise<CustodianServiceOptions["witness"]> {
-  if (!deployment && !rpc && !anchorKey) return undefined;
-  if (!deployment || !rpc || !anchorKey) {
-    throw new SaihmError("invalid_argument", "anchoring takes all of --deployment, --rpc and --anchor-key");
+async function witnessOf(flags: ServeFlags): Promise<CustodianServiceOptions["witness"]> {
+  const { deployment, rpc, keyFile, anchorEvery } = flags;
+  if (!deployment && !rpc && !keyFile) return undefined;
+  if (!deployment || !rpc || !keyFile) {
+    throw new SaihmError("invalid_argument", "anchoring takes all of --deployment, --rpc and --key-file");
   }
   const { readDeploymentFile } = await import("../../chain/deployment.ts");
-  const { readTextFile } = await import("../../evidence/files.ts");
-  const digits = /^(?:0x)?([0-9a-f]{64})$/i.exec(readTextFile(anchorKey).trim())?.[1];
-  if (!digits) throw new SaihmError("invalid_argument", `${anchorKey} must hold a private key of 64 hex digits`);
+  const { readKeyFile } = await import("../../chain/keys.ts");
   return {
     deployment: readDeploymentFile(deployment),
     rpcUrl: rpc,
-    privateKey: `0x${digits}`,
+    privateKey: readKeyFile(keyFile),
     intervalMs: anchorEvery * 1000,
   };
 }
@@ -147,7 +141,7 @@ export function addCustodianCommands(evidence: Command): void {
     .option("--rate-limit <n>", "requests a second from one address (default: 5000)", integer(1))
     .option("--deployment <file>", "anchor tree heads at this deployment's witness", userPath)
     .option("--rpc <url>", "the chain's RPC")
-    .option("--anchor-key <file>", "the EVM key that owns the log there, and pays", userPath)
+    .option("--key-file <file>", "the EVM key that owns the log there, and pays", userPath)
     .option("--anchor-every <seconds>", "how often to anchor a log that has grown", integer(1, 86_400), 600)
     .action(serve);
 
@@ -157,7 +151,7 @@ export function addCustodianCommands(evidence: Command): void {
     .option("--created <date>", "when the key was made, from which its 12 months count (default: now)", date)
     .action(enrol);
 
-  addKeyCommand(evidence, "revoke", "Refuse whatever an issuer's key signs from now on").action(
+  addKeyCommand(evidence, "revoke", "Refuse all that an issuer's key signs from now on, but its rotation").action(
     async (flags: KeyFlags) => {
       const { operator, kid } = flags;
       await withCustodian(flags, (custodian) => custodian.revoke(operator, kid));

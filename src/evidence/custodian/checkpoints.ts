@@ -1,6 +1,8 @@
-import { type AnchorProof, headLeaf } from "../format/checkpoint.ts";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { AnchorProof } from "../format/checkpoint.ts";
+import { headsRoot, proveHead } from "../format/head-tree.ts";
 import { toBase64url } from "../format/json.ts";
-import { inclusionSpans, spanHash } from "../format/merkle.ts";
+import { inclusionSpans } from "../format/merkle.ts";
 import type { ChainHead, ChainName } from "../format/statement.ts";
 import type { Custodian } from "./custodian.ts";
 import { Appender, rootAt, spanHashes, type TreeHead, treeSize } from "./log.ts";
@@ -9,7 +11,7 @@ import type { Queries } from "./tables.ts";
 const proofsPerPage = 50;
 const parametersPerQuery = 10_000;
 
-/** The records at these leaves, which are in ascending order, as heads of their chains. */
+/** The records at these leaves, as heads of their chains. */
 async function headsAt(queries: Queries, leaves: number[]): Promise<(ChainName & ChainHead)[]> {
   const heads: (ChainName & ChainHead)[] = [];
   for (let start = 0; start < leaves.length; start += parametersPerQuery) {
@@ -17,7 +19,6 @@ async function headsAt(queries: Queries, leaves: number[]): Promise<(ChainName &
       .selectFrom("evidence_entries")
       .select(["operator", "agent", "sequence", "chain_hash as chainHash"])
       .where("leaf_index", "in", leaves.slice(start, start + parametersPerQuery))
-      .orderBy("leaf_index")
       .$castTo<ChainName & ChainHead>()
       .execute();
     heads.push(...rows);
@@ -28,9 +29,9 @@ async function headsAt(queries: Queries, leaves: number[]): Promise<(ChainName &
 async function appendCheckpoint(tx: Queries, custodian: Custodian): Promise<number> {
   const rows = await tx.selectFrom("evidence_heads").select("leaf_index").orderBy("leaf_index").execute();
   const leaves = rows.map((row) => row.leaf_index);
-  const root = toBase64url(spanHash((await headsAt(tx, leaves)).map(headLeaf), [0, leaves.length]));
+  const root = toBase64url(headsRoot(await headsAt(tx, leaves)));
   const log = await Appender.open(tx, custodian.service);
-  const size = log.addNotice({ version: 1, kind: "checkpoint", chains: leaves.length, root }).leaf_index + 1;
+  const size = log.addNotice({ version: 1, kind: "checkpoint", root }).leaf_index + 1;
   await log.save();
   await tx
     .insertInto("evidence_checkpoints")
@@ -51,17 +52,7 @@ export function checkpoint(custodian: Custodian): Promise<TreeHead> {
   });
 }
 
-async function headProof(queries: Queries, chain: ChainName, leaves: number[]): Promise<AnchorProof["head"]> {
-  const heads = await headsAt(queries, leaves);
-  const index = heads.findIndex(({ operator, agent }) => operator === chain.operator && agent === chain.agent);
-  const head = heads[index];
-  if (!head) return undefined;
-  const hashes = heads.map(headLeaf);
-  const path = inclusionSpans(index, [0, hashes.length]).map((span) => spanHash(hashes, span));
-  return { sequence: head.sequence, chainHash: head.chainHash, index, path };
-}
-
-/** Shows where a chain stood at the next checkpoints past a tree size, and nothing of any other chain. */
+/** Shows where a chain stood at the next checkpoints past a tree size. */
 export async function anchorProofs(queries: Queries, chain: ChainName, after: number): Promise<AnchorProof[]> {
   const checkpoints = await queries
     .selectFrom("evidence_checkpoints")
@@ -74,8 +65,10 @@ export async function anchorProofs(queries: Queries, chain: ChainName, after: nu
   const proofs: AnchorProof[] = [];
   for (const { tree_size: size, heads, statement } of checkpoints) {
     const path = await spanHashes(queries, inclusionSpans(size - 1, [0, size]));
-    const head = await headProof(queries, chain, JSON.parse(heads));
-    proofs.push({ version: 1, treeSize: size, checkpoint: statement, path, head });
+    const stood = proveHead(await headsAt(queries, JSON.parse(heads)), chain);
+    // The work grows with the number of chains, and registrations must not wait for a whole page of it.
+    await nextTurn();
+    proofs.push({ version: 1, treeSize: size, checkpoint: statement, path, chain: stood });
   }
   return proofs;
 }

@@ -1,8 +1,8 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { type ListenOptions, serve } from "../../http/serve.ts";
 import { toHex } from "../../protocol/bytes.ts";
 import { describeError } from "../../protocol/errors.ts";
 import { type Logger, silentLog } from "../../system/log.ts";
+import { Routine } from "../../system/routine.ts";
 import type { Witness, WitnessOptions } from "./anchoring.ts";
 import { Custodian, type CustodianOptions } from "./custodian.ts";
 import { custodianRoutes } from "./routes.ts";
@@ -23,16 +23,13 @@ export interface CustodianService {
 }
 
 /** A chain that is down delays the anchors, and never a registration. */
-async function keepAnchoring(witness: Witness, intervalMs: number, log: Logger, signal: AbortSignal): Promise<void> {
-  while (!signal.aborted) {
-    try {
-      const head = await witness.anchor(signal);
-      if (head) log.info({ size: head.size, root: toHex(head.root) }, "anchored a tree head");
-    } catch (error) {
-      if (!signal.aborted) log.error(`cannot anchor: ${describeError(error)}`);
-    }
-    await sleep(intervalMs, undefined, { signal }).catch(() => {});
+function keepAnchoring(witness: Witness, everyMs: number, log: Logger): Routine {
+  async function anchor(stopping: AbortSignal): Promise<void> {
+    const head = await witness.anchor(stopping);
+    if (head) log.info({ size: head.size, root: toHex(head.root) }, "anchored a tree head");
   }
+  const onError = (error: unknown): void => log.error(`cannot anchor: ${describeError(error)}`);
+  return new Routine(anchor, { everyMs, backOffToMs: everyMs, onError });
 }
 
 /** Opens a custodian and serves it over HTTP, on loopback unless `host` is given. */
@@ -43,11 +40,9 @@ export async function serveCustodian(options: CustodianServiceOptions): Promise<
     const witness = options.witness && (await (await import("./anchoring.ts")).openWitness(custodian, options.witness));
     const routes = custodianRoutes(custodian, { log, rate: { perSecond: rateLimit, burst: 2 * rateLimit } });
     const server = await serve(routes.fetch, options);
-    const stop = new AbortController();
-    const anchoring = witness && keepAnchoring(witness, options.witness?.intervalMs ?? 600_000, log, stop.signal);
+    const anchoring = witness && keepAnchoring(witness, options.witness?.intervalMs ?? 600_000, log);
     async function close(): Promise<void> {
-      stop.abort();
-      await Promise.all([server.close(), anchoring]);
+      await Promise.all([server.close(), anchoring?.stop()]);
       await custodian.close();
     }
     return { url: server.url, custodian, witness, close };

@@ -1,9 +1,8 @@
 // An anchored root shows that records are in the log, but not that a chain has no more of them. So the last leaf of
 // every anchored tree is a checkpoint: a notice with the root of a second tree, over the heads of all chains.
-import { encodeCbor } from "../../protocol/cbor.ts";
 import { bytes, bytesUpTo, type Format, format, list, oneOf, optional, struct, uint } from "../../protocol/schema.ts";
-import { leafHash } from "./merkle.ts";
-import type { ChainHead, ChainName } from "./statement.ts";
+import type { HeadProof } from "./head-tree.ts";
+import type { ChainHead } from "./statement.ts";
 
 /** Leads from an anchored tree head to where one chain stood at that time. */
 export interface AnchorProof {
@@ -12,16 +11,14 @@ export interface AnchorProof {
   /** The tree's last leaf, and its inclusion path. */
   checkpoint: Uint8Array;
   path: Uint8Array[];
-  /** Missing when the chain had no record yet. */
-  head?: (ChainHead & { index: number; path: Uint8Array[] }) | undefined;
+  /** Leads on from the root in the checkpoint. */
+  chain: HeadProof;
 }
 
-const path = list(bytes(32), 64);
-const head = struct<NonNullable<AnchorProof["head"]>>({
-  sequence: [1, uint()],
-  chainHash: [2, bytes(32)],
-  index: [3, uint()],
-  path: [4, path],
+const headProof = struct<HeadProof>({
+  path: [1, list(bytes(32), 256)],
+  head: [2, optional(struct<ChainHead>({ sequence: [1, uint()], chainHash: [2, bytes(32)] }))],
+  other: [3, optional(bytes(64))],
 });
 
 export const anchorProofFormat: Format<AnchorProof> = format(
@@ -30,11 +27,7 @@ export const anchorProofFormat: Format<AnchorProof> = format(
     version: [0, oneOf([1])],
     treeSize: [1, uint()],
     checkpoint: [2, bytesUpTo(4096)],
-    path: [3, path],
-    head: [4, optional(head)],
+    path: [3, list(bytes(32), 64)],
+    chain: [4, headProof],
   }),
 );
-
-export function headLeaf({ operator, agent, sequence, chainHash }: ChainName & ChainHead): Uint8Array {
-  return leafHash(encodeCbor([operator, agent, sequence, chainHash]));
-}

@@ -39,7 +39,7 @@ const noticeSchema = z.discriminatedUnion("kind", [
     contract: z.string(),
     logId: z.hex().length(64),
   }),
-  z.strictObject({ version, kind: z.literal("checkpoint"), chains: z.int().min(0), root: digestField }),
+  z.strictObject({ version, kind: z.literal("checkpoint"), root: digestField }),
 ]);
 
 export type Notice = z.infer<typeof noticeSchema>;

@@ -1,9 +1,10 @@
 import { equalBytes, toHex } from "../../protocol/bytes.ts";
-import { type AnchorProof, headLeaf } from "../format/checkpoint.ts";
+import type { AnchorProof } from "../format/checkpoint.ts";
+import { rootFromHead } from "../format/head-tree.ts";
 import { fromBase64url } from "../format/json.ts";
 import { leafHash, rootFromInclusion } from "../format/merkle.ts";
 import { readNotice } from "../format/notice.ts";
-import type { ChainName } from "../format/statement.ts";
+import { beforeFirst, type ChainHead, type ChainName } from "../format/statement.ts";
 import { during, StepFailure } from "./steps.ts";
 import { type Anchoring, count, showTime, type Verdict, type VerifiedRecord } from "./verdict.ts";
 
@@ -33,30 +34,28 @@ function leadsTo(root: Uint8Array, found: Uint8Array | undefined): boolean {
 }
 
 /** The chain's head when the tree was anchored. The anchored root vouches for the checkpoint, so no key is needed. */
-function anchoredChainHead(chain: ChainName, anchor: AnchoredHead, proof: AnchorProof): AnchorProof["head"] {
-  const size = anchor.treeSize;
-  if (
-    !leadsTo(anchor.root, rootFromInclusion(leafHash(proof.checkpoint), { size, index: size - 1, path: proof.path }))
-  ) {
+function anchoredChainHead(chain: ChainName, anchor: AnchoredHead, proof: AnchorProof): ChainHead {
+  const last = { size: anchor.treeSize, index: anchor.treeSize - 1, path: proof.path };
+  if (!leadsTo(anchor.root, rootFromInclusion(leafHash(proof.checkpoint), last))) {
     fail(anchor, "is not what the log now begins with");
   }
   const checkpoint = during("anchor", () => readNotice(proof.checkpoint));
   if (checkpoint.kind !== "checkpoint") fail(anchor, "does not end with a checkpoint");
-  const { head } = proof;
-  const root = head && rootFromInclusion(headLeaf({ ...chain, ...head }), { ...head, size: checkpoint.chains });
-  if (head && !leadsTo(fromBase64url(checkpoint.root), root)) fail(anchor, "has another head for this chain");
-  return head;
+  if (!leadsTo(fromBase64url(checkpoint.root), rootFromHead(chain, proof.chain))) {
+    fail(anchor, "has another head for this chain than its proof claims");
+  }
+  return proof.chain.head ?? beforeFirst;
 }
 
 /** Holds the records to one anchor, and gives the chain's length at that time. */
 function checkAnchor(chain: ChainName, records: VerifiedRecord[], anchor: AnchoredHead, proof: AnchorProof): number {
   const head = anchoredChainHead(chain, anchor, proof);
-  const length = (head?.sequence ?? -1) + 1;
+  const length = head.sequence + 1;
   const first = records[0]?.sequence ?? 0;
   if (length > first + records.length) {
     fail(anchor, `has ${count(length, "record")} of this chain: those from ${first + records.length} on are cut off`);
   }
-  if (head && length > first && records[length - 1 - first]?.chainHash !== toHex(head.chainHash)) {
+  if (length > first && records[length - 1 - first]?.chainHash !== toHex(head.chainHash)) {
     fail(anchor, `has another record ${head.sequence}: the chain was rewritten`);
   }
   const next = records[Math.max(length - first, 0)];
