@@ -31,13 +31,22 @@ export const rules = {
 
 export type Rule = keyof typeof rules;
 
+/** The words by which an issuer tells the refusals that it treats apart. SCRAPI has no field for that. */
+export const refusalWords = {
+  idTaken: "is already registered",
+  identityLevel: "needs identity level",
+  retiredKey: "enrol a new key and rotate to it",
+} as const;
+
 /** A record that breaks the registration policy. */
 export class Rejection extends EvidenceError {
   readonly rule: Rule;
+  readonly reason: string;
 
   constructor(rule: Rule, reason: string, options?: ErrorOptions) {
     super("rejected", `${rule} ${rules[rule]}: ${reason}`, options);
     this.rule = rule;
+    this.reason = reason;
   }
 }
 

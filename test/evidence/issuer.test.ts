@@ -1,32 +1,15 @@
 import assert from "node:assert/strict";
-import { createHash } from "node:crypto";
-import { cpSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { createIssuer, fetchEvidence, Issuer, verifyChain } from "../../src/evidence/index.ts";
+import { createIssuer, Issuer, verifyChain } from "../../src/evidence/index.ts";
 import { newPrivatePem } from "../../src/evidence/keys/signers.ts";
-import { serve } from "../../src/http/serve.ts";
 import { cliJson } from "../support/cli.ts";
 import { filesUnder, scratchFolder } from "../support/folders.ts";
 import { eventually } from "../support/waiting.ts";
-import { dayMs, recordOf, startCustodian, startIssuer } from "./support.ts";
+import { dayMs, hashOf, recordOf, startIssuer } from "./support.ts";
 
 const action = { agent: "bot", type: "configuration_change" };
-const hashOf = (text) => createHash("sha256").update(text).digest("base64url");
-
-async function startBoth(t) {
-  const custodian = await startCustodian(t);
-  const started = await startIssuer(t, { custodian: custodian.url });
-  await custodian.enrol(started.key);
-  /** The custodian's copy of the chain, verified from the issuer's first key. */
-  const held = async (service = custodian) => {
-    const { records } = await fetchEvidence(await service.reader(), { agent: "bot" });
-    const verdict = verifyChain(records, { keys: [started.key.publicKey], custodianKeys: custodian.custodianKeys });
-    assert.equal(verdict.failure, undefined);
-    return verdict.records.map(({ record }) => record);
-  };
-  return { ...started, custodian, held };
-}
 
 test("a record keeps only hashes of inputs and outputs, and nothing raw or redacted reaches the disk", async (t) => {
   const { issuer, folder } = await startIssuer(t);
@@ -107,6 +90,9 @@ test("an action that was begun and never finished gets one record, once its sess
   await issuer.begin({ ...action, input: "x" });
   assert.deepEqual(await (await reopen()).chains(), []);
   await issuer.close();
+  // A process that was killed between two actions leaves only this.
+  writeFileSync(join(folder, "session-idle.lock"), "");
+  utimesSync(join(folder, "session-idle.lock"), 0, 0);
   const [later] = await Promise.all([reopen(), reopen()]);
   const records = (await later.statements("bot")).map(recordOf);
   assert.deepEqual(
@@ -117,109 +103,4 @@ test("an action that was begun and never finished gets one record, once its sess
     readdirSync(folder).filter((name) => name.endsWith(".lock")),
     [],
   );
-});
-
-test("the outbox delivers by itself once the custodian is back", async (t) => {
-  const { issuer, custodian, held } = await startBoth(t);
-  await custodian.close();
-  const { statement } = await issuer.record(action);
-  await assert.rejects(issuer.flush(), { code: "custodian_unreachable" });
-  assert.deepEqual(await issuer.chains(), [{ agent: "bot", records: 1, waiting: 1 }]);
-  const back = await startCustodian(t, { folder: custodian.folder, port: Number(new URL(custodian.url).port) });
-  await eventually(async () => assert.equal((await issuer.chains())[0].waiting, 0));
-  assert.deepEqual(await held(back), [recordOf(statement)]);
-});
-
-test("records that waited past 300 s are signed again, say so, and keep their ids and action times", async (t) => {
-  const custodian = await startCustodian(t);
-  const { issuer, key, reopen } = await startIssuer(t);
-  await custodian.enrol(key);
-  const made = [await issuer.record(action), await issuer.record(action), await issuer.record(action)];
-  const originals = made.map(({ statement }) => recordOf(statement));
-  // The first one got through, and its receipt was lost on the way back.
-  await custodian.register([made[0].statement]);
-  const now = Date.now() + dayMs;
-  t.mock.timers.enable({ apis: ["Date"], now });
-  const deliverers = [await reopen({ custodian: custodian.url }), await reopen()];
-  await Promise.all(deliverers.map((deliverer) => deliverer.flush()));
-
-  const { records } = await fetchEvidence(await custodian.reader());
-  assert.deepEqual(await issuer.statements("bot"), records);
-  const late = (record) => ({
-    ...record,
-    captured_timestamp_ms: now,
-    external_refs: [
-      { ref_type: "first_captured_timestamp_ms", ref_value: `${record.captured_timestamp_ms}`, ref_system: null },
-    ],
-  });
-  assert.deepEqual(records.map(recordOf), [originals[0], late(originals[1]), late(originals[2])]);
-});
-
-test("an issuer restored from a backup looks up the head, and goes on from there", async (t) => {
-  const { issuer, folder, reopen, held } = await startBoth(t);
-  await issuer.close();
-  const backup = scratchFolder();
-  cpSync(folder, backup, { recursive: true });
-  for (const opened of [await reopen(), await reopen({ folder: backup })]) {
-    await Promise.all([opened.record(action), opened.record(action)]);
-    await opened.flush();
-  }
-  assert.equal((await held()).length, 4);
-});
-
-test("a custodian that has lost receipted records is reported, and not gone along with", async (t) => {
-  const { issuer, key, reopen } = await startBoth(t);
-  await issuer.record(action);
-  await issuer.flush();
-  const empty = await startCustodian(t);
-  await empty.enrol(key);
-  const moved = await reopen({ custodian: empty.url });
-  const { statement, recordId } = await moved.record(action);
-  await assert.rejects(moved.flush(), { code: "log_diverged" });
-  assert.deepEqual((await moved.find(recordId)).statement, statement);
-});
-
-test("a record leaves the outbox only for a receipt that verifies", async (t) => {
-  const { url } = await startCustodian(t);
-  const careless = await serve(
-    (request) =>
-      request.method === "POST" ? new Response("thanks", { status: 201 }) : fetch(url + new URL(request.url).pathname),
-    { port: 0 },
-  );
-  t.after(() => careless.close());
-  const { issuer } = await startIssuer(t, { custodian: careless.url });
-  await issuer.record(action);
-  await assert.rejects(issuer.flush(), { code: "custodian_misbehaved" });
-  assert.equal((await issuer.chains())[0].waiting, 1);
-});
-
-test("a rotation is recorded in every chain, and the old key's records still verify", async (t) => {
-  const { issuer, custodian, reopen, held } = await startBoth(t);
-  const other = await reopen();
-  await Promise.all([issuer.record(action), issuer.record({ ...action, agent: "another" })]);
-  const next = await issuer.rotate({ kid: "second" });
-  await other.record(action);
-  await assert.rejects(issuer.flush(), /6\.2.*second.*not enrolled/);
-  await custodian.enrol(next);
-  await issuer.flush();
-  const chain = (await held()).map((record) => [record.action_type, record.operator_pubkey_id === "second"]);
-  assert.deepEqual(chain, [
-    [action.type, false],
-    ["key_rotation", false],
-    [action.type, true],
-  ]);
-  assert.equal(recordOf((await issuer.statements("another"))[1]).action_type, "key_rotation");
-  await assert.rejects(issuer.rotate({ kid: "second" }), { code: "already_exists" });
-});
-
-test("a key older than 12 months signs nothing but its rotation", async (t) => {
-  const { issuer, custodian, held } = await startBoth(t);
-  await issuer.record(action);
-  await issuer.flush();
-  t.mock.timers.enable({ apis: ["Date"], now: Date.now() + 367 * dayMs });
-  await assert.rejects(issuer.record(action), { code: "key_expired" });
-  await custodian.enrol(await issuer.rotate());
-  await issuer.record(action);
-  await issuer.flush();
-  assert.equal((await held()).length, 3);
 });

@@ -137,14 +137,19 @@ test("6.1: an envelope outside the profile is refused", async (t) => {
 });
 
 test("6.2: the key must be enrolled for that operator, unrevoked, and the one that signed", async (t) => {
-  const { key, refuses, register, custodian } = await startCustodian(t);
+  const { key, enrol, refuses, register, custodian } = await startCustodian(t);
   await refuses(pen(newKey("unknown")).next(), "6.2", /not enrolled/);
   await refuses(pen(key).next({ operator_id: "other" }), "6.2", /not enrolled/);
   await refuses(pen(newKey(key.kid)).next(), "6.2", /signature/);
   const chain = pen(key);
   await register([chain.next()]);
   await custodian.revoke(operator, key.kid);
-  await refuses(chain.next(), "6.2", /revoked/);
+  await refuses(chain.sign(), "6.2", /revoked/);
+  // It may hand a chain over to an enrolled key, and begin none.
+  const next = await enrol();
+  await refuses(pen(key, "bot", chain.head).rotateTo(newKey()), "6.2", /revoked/);
+  await refuses(pen(key, "another").rotateTo(next), "6.2", /revoked/);
+  await register([chain.rotateTo(next), chain.next()]);
 });
 
 test("6.2: a key older than 12 months is refused, except to hand over to an enrolled one", async (t) => {

@@ -168,6 +168,7 @@ test("reading chains and their metadata needs a token that is in scope and in da
   assert.equal((await client.head(key, { operator, agent: "bot", kid: key.kid })).sequence, 0);
   await assert.rejects(client.head(rival, { operator, agent: "bot", kid: key.kid }), { code: "unauthorized" });
 
+  await assert.rejects(reader({ operator: "acme inc" }), { code: "not_found" });
   const [withdrawn, expiring] = [await reader({ purpose: "audit" }), await reader({ days: 1 })];
   await withdrawTokens(custodian, operator, "audit");
   await assert.rejects(withdrawn.chains(), { code: "unauthorized" });

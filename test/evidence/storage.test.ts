@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { join } from "node:path";
 import { describe, test } from "node:test";
 import { sql } from "kysely";
 import { checkpoint } from "../../src/evidence/custodian/checkpoints.ts";
@@ -76,7 +77,10 @@ for (const { name, skip, create } of dialects) {
       await checkpoint(first.custodian);
       const { records, notices, anchorProofs } = await fetchEvidence(await first.reader());
       const verdict = verifyChain(records, { notices, custodianKeys: first.custodianKeys });
-      assert.deepEqual([verdict.verdict, verdict.records.length, anchorProofs[0].head.sequence], ["verified", 6, 5]);
+      assert.deepEqual(
+        [verdict.verdict, verdict.records.length, anchorProofs[0].chain.head.sequence],
+        ["verified", 6, 5],
+      );
     });
 
     test("kill -9 loses no receipted record", async (t) => {
@@ -107,6 +111,12 @@ for (const { name, skip, create } of dialects) {
     });
   });
 }
+
+test("a folder's key never begins a second log", async (t) => {
+  const { folder } = await startCustodian(t);
+  const database = join(scratchFolder(), "empty.sqlite");
+  await assert.rejects(Custodian.open({ folder, database }), { code: "log_diverged" });
+});
 
 test("custodians that start together agree on one key and one policy", async () => {
   const folder = scratchFolder();

@@ -10,6 +10,7 @@ import { type OutputOptions, print, printable, remark } from "../output.ts";
 export interface IssuerFlags extends OutputOptions {
   dir?: string;
   custodian?: string;
+  demote?: boolean;
 }
 
 const warnBeforeMs = 30 * 86_400_000;
@@ -44,7 +45,7 @@ export async function withIssuer(
   onError?: (error: unknown) => void,
 ): Promise<void> {
   const { Issuer } = await import("../../evidence/issuer/issuer.ts");
-  const issuer = await Issuer.open({ ...issuerOptions(flags), onError });
+  const issuer = await Issuer.open({ ...issuerOptions(flags), demote: flags.demote, onError });
   try {
     await work(issuer);
     const key = (await issuer.keys()).at(-1);
@@ -97,14 +98,16 @@ export function addIssuerCommands(evidence: Command): void {
       }),
   );
 
-  addIssuerCommand(evidence, "flush", "Deliver the records that wait in the outbox").action((flags: IssuerFlags) =>
-    withIssuer(flags, async (issuer) => {
-      if (!issuer.custodian)
-        throw new SaihmError("invalid_argument", "there is no custodian yet; give --custodian URL");
-      await issuer.flush();
-      print(flags, { chains: await issuer.chains() }, "Every record has its receipt.");
-    }),
-  );
+  addIssuerCommand(evidence, "flush", "Deliver the records that wait in the outbox")
+    .option("--demote", "deliver those that lack their type's identity level as local.saihm.refused")
+    .action((flags: IssuerFlags) =>
+      withIssuer(flags, async (issuer) => {
+        if (!issuer.custodian)
+          throw new SaihmError("invalid_argument", "there is no custodian yet; give --custodian URL");
+        await issuer.flush();
+        print(flags, { chains: await issuer.chains() }, "Every record has its receipt.");
+      }),
+    );
 
   addIssuerCommand(evidence, "status", "Show the issuer's key, chains and outbox").action((flags: IssuerFlags) =>
     withIssuer(flags, async (issuer) => {

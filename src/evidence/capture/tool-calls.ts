@@ -21,13 +21,14 @@ interface Open {
   material?: { begun: Begun; call: ToolCall } | undefined;
 }
 
-function messagesIn(line: Uint8Array): Message[] {
+/** The messages on a line, or undefined if it is not JSON. */
+function messagesIn(line: Uint8Array): Message[] | undefined {
   try {
     // Bytes that are not UTF-8 are read as a server would read them, so that they cannot hide a call.
     const parsed: unknown = JSON.parse(asBuffer(line).toString().trim());
     return [parsed].flat().filter((message) => typeof message === "object" && message !== null);
   } catch {
-    return [];
+    return undefined;
   }
 }
 
@@ -67,7 +68,9 @@ export class ToolCallRecorder {
 
   /** Settles once the line may go on to the server. */
   async fromClient(line: Uint8Array): Promise<void> {
-    for (const message of messagesIn(line)) {
+    const messages = messagesIn(line);
+    if (!messages) return this.#recordUnreadable(line);
+    for (const message of messages) {
       const { id, method, params } = message;
       if (method === "initialize" && params?.clientInfo) {
         this.#client = `${label(params.clientInfo.name)} ${label(params.clientInfo.version)}`;
@@ -82,7 +85,7 @@ export class ToolCallRecorder {
 
   /** Settles once the line may go on to the client. */
   async fromServer(line: Uint8Array): Promise<void> {
-    for (const message of messagesIn(line)) {
+    for (const message of messagesIn(line) ?? []) {
       // The server's own requests have ids too, which may equal the client's.
       const request = message.method === undefined ? this.#take(message.id) : undefined;
       if (request?.method === "tools/list") this.#noteTools(message.result?.tools);
@@ -106,22 +109,31 @@ export class ToolCallRecorder {
     const input = contentOf(params?.arguments ?? {}, line);
     const isWrite = rule.write ?? !this.#readOnlyTools.has(tool);
     const call = { id: tool, type: "mcp", inputHash: sha256(line), outputHash: sha256(), isWrite, atMs: Date.now() };
-    const { context, redaction } = this.#policy;
-    const intent: Intent = {
-      agent: this.#agent,
-      type: rule.type,
-      subtype: tool,
-      input,
-      toolCalls: [call],
-      context: { agent_version: this.#client, ...context },
-      redaction,
-    };
+    const intent: Intent = { ...this.#setting(), type: rule.type, subtype: tool, input, toolCalls: [call] };
+    const { redaction } = intent;
     if (needsRedaction(rule.type)) {
       // Rule 6.4 wants something redacted, and the arguments are all the content there is.
       intent.inputSummary = fromUtf8(input) ?? "";
       intent.redaction = { salt: true, ...redaction, fields: ["input_summary", ...(redaction?.fields ?? [])] };
     }
     return { call, begun: await this.#issuer.begin(intent) };
+  }
+
+  /** A server may be laxer than JSON, as Python's are about NaN, and run a call that we cannot read. */
+  async #recordUnreadable(line: Uint8Array): Promise<void> {
+    if (!asBuffer(line).includes("tools/call")) return;
+    await this.#issuer.record({
+      ...this.#setting(),
+      type: "local.saihm.unreadable_call",
+      input: line,
+      outcome: "pending_confirmation",
+      outputSummary: "the call is not JSON, so its answer cannot be told",
+    });
+  }
+
+  #setting(): Pick<Intent, "agent" | "context" | "redaction"> {
+    const { context, redaction } = this.#policy;
+    return { agent: this.#agent, context: { agent_version: this.#client, ...context }, redaction };
   }
 
   /** Whether the tool acted is unknown, and the record says so. */

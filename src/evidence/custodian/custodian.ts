@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Database } from "../../sql/database.ts";
@@ -63,18 +64,23 @@ export class Custodian {
   static async open(options: CustodianOptions): Promise<Custodian> {
     const { folder, previousKey } = options;
     makePrivateFolder(folder);
+    const publicKeyFile = join(folder, "custodian.pub.pem");
+    const hasSigned = existsSync(publicKeyFile);
     const database = await openTables(options.database ?? join(folder, "custodian.sqlite"));
     try {
       const trust = await new Trust(database.read).refresh();
+      if (hasSigned && trust.serviceKeys.length === 0) {
+        // Two logs under one key would be an equivocation, and forgetting a flag is all it takes.
+        const cure = "give its --database-url, restore its database, or start anew in another folder";
+        throw new EvidenceError("log_diverged", `${folder} belongs to a log, and this database is empty; ${cure}`);
+      }
       const location = options.signingKey ?? join(folder, "custodian.key.pem");
       const create = trust.serviceKeys.length === 0 || previousKey !== undefined;
       const signer = await openSigner(location, { create });
       const second = options.postQuantum ? openPostQuantumSigner(join(folder, "custodian.ml-dsa.seed")) : undefined;
       const custodian = new Custodian(database, trust, signer, second);
       await custodian.#introduce(options.policy, previousKey === undefined ? undefined : await openSigner(previousKey));
-      writeFileDurably(join(folder, "custodian.pub.pem"), trust.serviceKeys.filter(isEs256).map(toPem).join(""), {
-        mode: 0o644,
-      });
+      writeFileDurably(publicKeyFile, trust.serviceKeys.filter(isEs256).map(toPem).join(""), { mode: 0o644 });
       return custodian;
     } catch (error) {
       await database.close();
@@ -115,7 +121,7 @@ export class Custodian {
     return { expiresAtMs: keyExpiry(this.trust.keyOf(operator, kid)?.createdAtMs ?? createdAtMs) };
   }
 
-  /** Refuses whatever the key signs from now on. It stays in the log, for the records that it has signed. */
+  /** Refuses all that the key signs from now on, but a rotation to a good key. It stays in the log for verifiers. */
   revoke(operator: string, kid: string): Promise<void> {
     return this.#announce(() => {
       const enrolled = this.trust.keyOf(operator, kid);

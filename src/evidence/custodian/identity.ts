@@ -1,7 +1,7 @@
 // Identity levels 2 and 3 (draft, 5.4). Both are judged at the time of the action, which a record may reach us after.
 import { createPublicKey } from "node:crypto";
 import { type JWTPayload, jwtVerify } from "jose";
-import { Rejection } from "../errors.ts";
+import { Rejection, refusalWords } from "../errors.ts";
 import type { NoticeOf } from "../format/notice.ts";
 import { type AgentInteractionRecord, keyRotation } from "../format/record.ts";
 
@@ -22,7 +22,8 @@ export async function checkIdentityLevel(record: AgentInteractionRecord, policy:
     lacking =
       "a JWT credential in delegation_chain, about this agent, in date, and from an issuer that is trusted here";
   }
-  if (lacking) throw new Rejection("6.2", `${record.action_type} needs identity level ${identityLevel}: ${lacking}`);
+  if (!lacking) return;
+  throw new Rejection("6.2", `${record.action_type} ${refusalWords.identityLevel} ${identityLevel}: ${lacking}`);
 }
 
 function lackingAuthorisation(record: AgentInteractionRecord, required: string[]): string | undefined {

@@ -1,6 +1,6 @@
 import { equalBytes } from "../../protocol/bytes.ts";
 import type { Database } from "../../sql/database.ts";
-import { Rejection } from "../errors.ts";
+import { Rejection, refusalWords } from "../errors.ts";
 import { decodeSign1 } from "../format/cose.ts";
 import type { NoticeOf } from "../format/notice.ts";
 import { type AgentInteractionRecord, checkRedacted, keyRotation } from "../format/record.ts";
@@ -112,12 +112,12 @@ export class Registrar {
     if (earlier) {
       // The protected header commits to the payload. The signature may differ, as ECDSA's does each time.
       if (equalBytes(decodeSign1(earlier.statement).protectedBytes, submission.message.protectedBytes)) return earlier;
-      throw new Rejection("6.3", `record_id ${recordId} is already registered with other content`);
+      throw new Rejection("6.3", `record_id ${recordId} ${refusalWords.idTaken} with other content`);
     }
 
     const nowMs = Date.now();
     const last = known.heads.get(within(operator, agent));
-    checkKeyInForce(record, signer, this.#trust, nowMs);
+    checkKeyInForce(submission, signer, this.#trust.keysOf(operator), nowMs);
     await checkIdentityLevel(record, this.#service().policy);
     checkTimes(record, nowMs);
     checkPlace(submission, last ? { sequence: last.sequence, chainHash: last.chain_hash } : beforeFirst);

@@ -1,7 +1,7 @@
 // The draft's registration policy, section 6. Each function throws a Rejection that names its rule.
 import { equalBytes } from "../../protocol/bytes.ts";
 import { CodedError } from "../../protocol/errors.ts";
-import { Rejection } from "../errors.ts";
+import { Rejection, refusalWords } from "../errors.ts";
 import { encodeBare, verifySign1 } from "../format/cose.ts";
 import { keyExpiry } from "../format/keys.ts";
 import type { AgentInteractionRecord } from "../format/record.ts";
@@ -40,21 +40,20 @@ export async function checkSignature({ record, message }: Submission, trust: Tru
   return enrolled;
 }
 
-/** Rule 6.2: the key is still good. An expired one may do one last thing, which is to hand over to a good one. */
+/** Rule 6.2: the key is still good. One that has expired or is revoked may only hand its chains to a good one. */
 export function checkKeyInForce(
-  record: AgentInteractionRecord,
+  { record, header }: Submission,
   signer: EnrolledKey,
-  trust: Trust,
+  enrolled: readonly EnrolledKey[],
   nowMs: number,
 ): void {
-  if (signer.revoked) throw new Rejection("6.2", `key ${signer.kid} is revoked`);
-  if (nowMs < keyExpiry(signer.createdAtMs)) return;
-  const good = trust.keysOf(record.operator_id).filter((key) => !key.revoked && nowMs < keyExpiry(key.createdAtMs));
-  const keys = good.map(({ key }) => key);
-  const next = successorOf(record, signer.key, keys);
-  if (!keys.some((key) => key.thumbprint === next?.thumbprint)) {
-    throw new Rejection("6.2", `key ${signer.kid} is older than 12 months; enrol a new one and rotate to it`);
-  }
+  const isGood = ({ revoked, createdAtMs }: EnrolledKey): boolean => !revoked && nowMs < keyExpiry(createdAtMs);
+  if (isGood(signer)) return;
+  const good = enrolled.filter(isGood).map(({ key }) => key);
+  const next = successorOf(record, signer.key, good);
+  if (header.sequence > 0 && good.some((key) => key.thumbprint === next?.thumbprint)) return;
+  const state = signer.revoked ? "revoked" : "older than 12 months";
+  throw new Rejection("6.2", `key ${signer.kid} is ${state}; ${refusalWords.retiredKey}`);
 }
 
 /** Rule 6.2: a chain changes its key only by a rotation record (draft, 3.1), and then for good. */

@@ -28,6 +28,9 @@ function hashOf(token: string): string {
 /** Only the token's hash is kept, so this is the one time that it can be seen. */
 export async function grantToken(custodian: Custodian, grant: Grant): Promise<{ token: string; expiresAtMs: number }> {
   const { days, agent = null, ...terms } = conform(grantSchema, grant, "the token", "invalid_argument");
+  if ((await custodian.trust.refresh()).keysOf(terms.operator).length === 0) {
+    throw new EvidenceError("not_found", `${terms.operator} has enrolled no key here; check --operator and --data`);
+  }
   const token = `saihm_read_${toBase64url(randomBytes(32))}`;
   const expiresAtMs = Math.round(Date.now() + days * 86_400_000);
   const row = { ...terms, agent, token_hash: hashOf(token), expires_at_ms: expiresAtMs };

@@ -7,13 +7,16 @@ import { canonicalJson, toBase64url } from "../format/json.ts";
 import {
   type AgentInteractionRecord,
   checkRedacted,
+  keyRotation,
   newRecordId,
   type Outcome,
   recordSchema,
   schemaVersion,
 } from "../format/record.ts";
 import { redact, redactionPolicySchema, type Salts } from "../format/redaction.ts";
+import { rotationRefs } from "../format/rotation.ts";
 import { evidenceLimits } from "../limits.ts";
+import type { IssuerKey } from "./keyring.ts";
 
 /** The fields of a record that say in what setting an agent acts, under the draft's own names. */
 export const contextSchema = recordSchema
@@ -88,7 +91,7 @@ export interface Draft {
   salts: Salts;
 }
 
-/** What is kept free in a statement for its headers, its signature and the note of a late delivery. */
+/** What is kept free in a statement for its headers, its signature and the notes of a late delivery. */
 const headroomBytes = 8 * 1024;
 
 /** SHA-256 of bytes as they are, of text in UTF-8, and of any other value in its RFC 8785 form. */
@@ -166,4 +169,26 @@ export function draftOf(action: Action, sessionId: string): Draft {
   checkRedacted(draft.record);
   checkLimit("the record", canonicalJson(draft.record).length, evidenceLimits.statementBytes - headroomBytes, "bytes");
   return draft;
+}
+
+export function rotationDraft(agent: string, old: IssuerKey, next: IssuerKey, sessionId: string): Draft {
+  const externalRefs = rotationRefs(next.publicKey);
+  return draftOf({ agent, type: keyRotation, input: old.kid, output: next.kid, externalRefs }, sessionId);
+}
+
+/** The record with a note among its references. The first note of a type stays. */
+export function noted<T extends Draft["record"]>(record: T, type: string, value: string): T {
+  if (record.external_refs.some((ref) => ref.ref_type === type)) return record;
+  return {
+    ...record,
+    external_refs: [...record.external_refs, { ref_type: type, ref_value: value, ref_system: null }],
+  };
+}
+
+/** The record as captured now, which rule 6.3 asks for, with its first capture time kept in the open. */
+export function recaptured(record: Draft["record"]): Draft["record"] {
+  return {
+    ...noted(record, "first_captured_timestamp_ms", String(record.captured_timestamp_ms)),
+    captured_timestamp_ms: Math.max(Date.now(), record.action_timestamp_ms),
+  };
 }

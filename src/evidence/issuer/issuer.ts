@@ -6,19 +6,20 @@ import { EvidenceError } from "../errors.ts";
 import type { PublicKey } from "../format/keys.ts";
 import { keyRotation } from "../format/record.ts";
 import type { Salts } from "../format/redaction.ts";
-import { rotationRefs } from "../format/rotation.ts";
 import { withReceipts } from "../format/transparent.ts";
-import { type Action, type Draft, draftOf, type Ending, type Intent } from "./action.ts";
+import { type Action, type Draft, draftOf, type Ending, type Intent, recaptured, rotationDraft } from "./action.ts";
+import { dropIntent, intentsOf, noteIntent, openSessions, tryLockSession } from "./intents.ts";
 import { type IssuerKey, Keyring, type NewKeyOptions, noKey } from "./keyring.ts";
 import { Outbox } from "./outbox.ts";
-import { append, type Recorded, recaptured } from "./sequencer.ts";
-import { tryLockSession } from "./sessions.ts";
+import { append, type Recorded } from "./sequencer.ts";
 import { hasTables, openTables, type Queries, type Tables } from "./tables.ts";
 
 export interface IssuerOptions {
   folder: string;
   /** The custodian's URL. The folder remembers the last one given; with none, records wait in the outbox. */
   custodian?: string | undefined;
+  /** Deliver a record that lacks the identity level of its type as `local.saihm.refused`, so that its chain goes on. */
+  demote?: boolean | undefined;
   /** Hears when a delivery in the background starts to fail. */
   onError?: ((error: unknown) => void) | undefined;
 }
@@ -76,16 +77,17 @@ export class Issuer {
   readonly #keyring: Keyring;
   readonly #outbox: Outbox | undefined;
   readonly #session = randomUUID();
-  #sessionLock: Lock | undefined;
+  #sessionLock: Pick<Lock, "release"> | undefined;
 
   private constructor(options: IssuerOptions, database: Database<Tables>, keyring: Keyring, publicKey: PublicKey) {
-    const { folder, custodian, onError = () => {} } = options;
+    const { folder, custodian, demote = false, onError = () => {} } = options;
     this.publicKey = publicKey;
     this.custodian = custodian;
     this.#folder = folder;
     this.#database = database;
     this.#keyring = keyring;
-    this.#outbox = custodian ? new Outbox(database, keyring, new CustodianClient(custodian), onError) : undefined;
+    const client = custodian === undefined ? undefined : new CustodianClient(custodian);
+    this.#outbox = client && new Outbox({ database, keyring, client, demote }, onError);
   }
 
   static async open(options: IssuerOptions): Promise<Issuer> {
@@ -118,18 +120,16 @@ export class Issuer {
   async begin(intent: Intent): Promise<Begun> {
     const outputSummary = "the recording process ended before the outcome was known";
     const fallback = this.#draft({ ...intent, outcome: "pending_confirmation", outputSummary });
-    const { record_id } = fallback.record;
     this.#sessionLock ??= tryLockSession(this.#folder, this.#session);
     await this.#database.write(async (tx) => {
       // The time to find that we cannot sign is before the action.
       await this.#keyring.signer(await this.#keyring.usable(tx));
-      const row = { record_id, session: this.#session, draft: JSON.stringify(fallback) };
-      await tx.insertInto("issuer_intents").values(row).execute();
+      await noteIntent(tx, this.#session, fallback);
     });
     return {
       finish: async (ending) => {
         const draft = this.#draft({ ...intent, ...ending });
-        return this.#write((tx) => this.#conclude(tx, record_id, draft));
+        return this.#write((tx) => this.#conclude(tx, fallback, draft));
       },
     };
   }
@@ -140,9 +140,7 @@ export class Issuer {
       const old = await this.#keyring.current(tx);
       const next = this.#keyring.describe(await this.#keyring.add(tx, options));
       for (const { agent } of await tx.selectFrom("issuer_records").select("agent").distinct().execute()) {
-        const action = { agent, type: keyRotation, input: old.kid, output: next.kid };
-        const draft = draftOf({ ...action, externalRefs: rotationRefs(next.publicKey) }, this.#session);
-        await append(tx, this.#keyring, old, draft);
+        await append(tx, this.#keyring, old, rotationDraft(agent, this.#keyring.describe(old), next, this.#session));
       }
       return next;
     });
@@ -206,28 +204,18 @@ export class Issuer {
   }
 
   /** Swaps an intent for its record, in one transaction. */
-  async #conclude(tx: Queries, intentId: string, draft: Draft): Promise<Recorded> {
-    const { numDeletedRows } = await tx
-      .deleteFrom("issuer_intents")
-      .where("record_id", "=", intentId)
-      .executeTakeFirst();
-    if (numDeletedRows === 0n) throw new EvidenceError("already_exists", "this action already has its record");
+  async #conclude(tx: Queries, intent: Draft, draft: Draft): Promise<Recorded> {
+    await dropIntent(tx, intent);
     return append(tx, this.#keyring, await this.#keyring.current(tx), draft);
   }
 
   async #recordAbandoned(): Promise<void> {
-    for (const { session } of await this.#database.read
-      .selectFrom("issuer_intents")
-      .select("session")
-      .distinct()
-      .execute()) {
+    for (const session of await openSessions(this.#database.read, this.#folder)) {
       const lock = tryLockSession(this.#folder, session);
       if (!lock) continue;
       await this.#write(async (tx) => {
-        const intents = tx.selectFrom("issuer_intents").selectAll().where("session", "=", session);
-        for (const { record_id, draft } of await intents.orderBy("record_id").execute()) {
-          const { record, salts }: Draft = JSON.parse(draft);
-          await this.#conclude(tx, record_id, { record: recaptured(record), salts });
+        for (const intent of await intentsOf(tx, session)) {
+          await this.#conclude(tx, intent, { ...intent, record: recaptured(intent.record) });
         }
       }).finally(() => lock.release());
     }

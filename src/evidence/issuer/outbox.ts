@@ -1,67 +1,38 @@
-import { equalBytes } from "../../protocol/bytes.ts";
 import { hasCode, messageOf } from "../../protocol/errors.ts";
-import type { Database } from "../../sql/database.ts";
-import type { CustodianClient } from "../client.ts";
+import { coalesce } from "../../system/coalesce.ts";
+import { forEachConcurrently } from "../../system/concurrency.ts";
 import { EvidenceError, Rejection } from "../errors.ts";
 import type { PublicKey } from "../format/keys.ts";
 import { leafHash } from "../format/merkle.ts";
 import { verifyInclusionReceipt } from "../format/receipt.ts";
-import { parseStatement, readRecord } from "../format/statement.ts";
-import { evidenceLimits } from "../limits.ts";
-import type { Keyring } from "./keyring.ts";
-import { reseal } from "./sequencer.ts";
-import type { Queries, RecordRow, Tables } from "./tables.ts";
+import { type Recovering, recover } from "./recovery.ts";
+import { oldestWaiting, type RecordRow } from "./tables.ts";
 
 const [firstRetryMs, lastRetryMs] = [250, 30_000];
-
-function oldestWaiting(queries: Queries, agent: string): Promise<RecordRow | undefined> {
-  const waiting = queries.selectFrom("issuer_records").selectAll().where("receipt", "is", null);
-  return waiting.where("agent", "=", agent).orderBy("sequence").limit(1).executeTakeFirst();
-}
+const chainsAtOnce = 16;
 
 /**
  * Delivers records to a custodian, in order, until each has a receipt. Several processes may deliver from one folder
  * at once: a custodian gives the same entry for the same record.
  */
 export class Outbox {
-  readonly #database: Database<Tables>;
-  readonly #keyring: Keyring;
-  readonly #client: CustodianClient;
+  /** Delivers all that waits. One chain's refusal does not hold up the others, and is thrown at the end. */
+  readonly flush: () => Promise<void> = coalesce(() => this.#deliverAll());
+  readonly #context: Recovering;
   readonly #onError: (error: unknown) => void;
   #custodianKeys: PublicKey[] = [];
-  #running: Promise<unknown> = Promise.resolve();
-  #queued: Promise<void> | undefined;
   #retry: NodeJS.Timeout | undefined;
   #retryMs = firstRetryMs;
   #stopped = false;
 
-  constructor(
-    database: Database<Tables>,
-    keyring: Keyring,
-    client: CustodianClient,
-    onError: (error: unknown) => void,
-  ) {
-    this.#database = database;
-    this.#keyring = keyring;
-    this.#client = client;
+  constructor(context: Recovering, onError: (error: unknown) => void) {
+    this.#context = context;
     this.#onError = onError;
   }
 
-  /** Delivers all that waits. One chain's refusal does not hold up the others, and is thrown at the end. */
-  flush(): Promise<void> {
-    if (this.#queued) return this.#queued;
-    const pass = this.#running.then(() => {
-      this.#queued = undefined;
-      return this.#deliverAll();
-    });
-    this.#queued = pass;
-    this.#running = pass.catch(() => {});
-    return pass;
-  }
-
-  /** Starts a delivery in the background, which tries again, ever more slowly, until it succeeds. */
+  /** Starts a delivery in the background, which tries again, ever more slowly, and keeps no process alive for that. */
   wake(): void {
-    if (this.#retry || this.#queued || this.#stopped) return;
+    if (this.#retry) return;
     this.flush().then(
       () => {
         this.#retryMs = firstRetryMs;
@@ -70,11 +41,11 @@ export class Outbox {
     );
   }
 
-  /** Waits for the record in flight. The rest stays in the outbox. */
+  /** Waits for the records in flight. The rest stays in the outbox. */
   async stop(): Promise<void> {
     this.#stopped = true;
     clearTimeout(this.#retry);
-    await this.#running;
+    await this.flush();
   }
 
   #retryLater(error: unknown): void {
@@ -88,32 +59,33 @@ export class Outbox {
   }
 
   async #deliverAll(): Promise<void> {
-    const waiting = this.#database.read.selectFrom("issuer_records").where("receipt", "is", null);
+    if (this.#stopped) return;
+    const waiting = this.#context.database.read.selectFrom("issuer_records").where("receipt", "is", null);
     const refusals: unknown[] = [];
-    for (const { agent } of await waiting.select("agent").distinct().execute()) {
-      await this.#deliverChain(agent).catch((error: unknown) => {
+    await forEachConcurrently(await waiting.select("agent").distinct().execute(), chainsAtOnce, ({ agent }) =>
+      this.#deliverChain(agent).catch((error: unknown) => {
         if (!hasCode(error, "rejected", "log_diverged")) throw error;
         refusals.push(error);
-      });
-    }
+      }),
+    );
     if (refusals.length > 0) throw refusals[0];
   }
 
   async #deliverChain(agent: string): Promise<void> {
     while (!this.#stopped) {
-      const row = await oldestWaiting(this.#database.read, agent);
+      const row = await oldestWaiting(this.#context.database.read, agent);
       if (!row) return;
       await this.#deliver(row).catch((error: unknown) => {
-        if (error instanceof Rejection && error.rule === "6.3") return this.#catchUp(row, error);
+        if (error instanceof Rejection) return recover(this.#context, row.statement, error);
         throw error;
       });
     }
   }
 
   async #deliver({ record_id, statement }: RecordRow): Promise<void> {
-    const receipt = await this.#client.register(statement);
+    const receipt = await this.#context.client.register(statement);
     await this.#checkReceipt(receipt, statement);
-    await this.#database.write((tx) =>
+    await this.#context.database.write((tx) =>
       tx
         .updateTable("issuer_records")
         .set({ receipt })
@@ -127,33 +99,8 @@ export class Outbox {
       verifyInclusionReceipt(receipt, leafHash(statement), this.#custodianKeys);
     } catch (cause) {
       if (fetched) throw new EvidenceError("custodian_misbehaved", `a bad receipt: ${messageOf(cause)}`, { cause });
-      this.#custodianKeys = await this.#client.keys();
+      this.#custodianKeys = await this.#context.client.keys();
       await this.#checkReceipt(receipt, statement, true);
     }
-  }
-
-  /** Cures what can be cured of a refusal under rule 6.3: a record gone stale, or a chain that went on without us. */
-  async #catchUp({ agent, statement }: RecordRow, refusal: Rejection): Promise<void> {
-    const parsed = parseStatement(statement);
-    const { header } = parsed;
-    const key = await this.#keyring.named(this.#database.read, readRecord(parsed).operator_pubkey_id);
-    const head = await this.#client.head(await this.#keyring.signer(key), {
-      operator: key.operator,
-      agent,
-      kid: key.kid,
-    });
-    const linked = equalBytes(head.chainHash, header.prevChainHash);
-    if (!linked && head.sequence < header.sequence) {
-      const message = `the custodian's chain of ${agent} lacks record ${header.sequence - 1}, which we hold a receipt for`;
-      throw new EvidenceError("log_diverged", `${message}; it has lost entries, or is another custodian`);
-    }
-    // Half the window allows for a clock that is behind. A record younger than that would only be refused again.
-    const stale = Date.now() - readRecord(parsed).captured_timestamp_ms > evidenceLimits.captureWindowMs / 2;
-    if ((linked && !stale) || refusal.message.includes("already registered")) throw refusal;
-    await this.#database.write(async (tx) => {
-      const oldest = await oldestWaiting(tx, agent);
-      // Otherwise another process has been here first.
-      if (oldest && equalBytes(oldest.statement, statement)) await reseal(tx, this.#keyring, agent, head);
-    });
   }
 }

@@ -1,7 +1,7 @@
 // The draft's pattern (a): the issuer orders each agent's records. The database's write lock is the point of
 // serialisation, so it holds across processes and restarts.
 import type { Salts } from "../format/redaction.ts";
-import { beforeFirst, type ChainHead, parseStatement, readRecord, sealRecord } from "../format/statement.ts";
+import { beforeFirst, type ChainHead, sealRecord } from "../format/statement.ts";
 import type { Draft } from "./action.ts";
 import type { Keyring } from "./keyring.ts";
 import type { KeyRow, Queries } from "./tables.ts";
@@ -15,7 +15,7 @@ export interface Recorded extends ChainHead {
   salts: Salts;
 }
 
-export async function headOf(queries: Queries, agent: string): Promise<ChainHead> {
+async function headOf(queries: Queries, agent: string): Promise<ChainHead> {
   const last = await queries
     .selectFrom("issuer_records")
     .select(["sequence", "chain_hash as chainHash"])
@@ -41,36 +41,4 @@ export async function append(
   const row = { agent, sequence, record_id, chain_hash, statement, receipt: null, salts: JSON.stringify(salts) };
   await tx.insertInto("issuer_records").values(row).execute();
   return { ...sealed, recordId: record_id, agent, salts };
-}
-
-const firstCapture = "first_captured_timestamp_ms";
-
-/** The record as captured now, with its first capture time kept in the open. */
-export function recaptured(record: Draft["record"]): Draft["record"] {
-  const note = { ref_type: firstCapture, ref_value: String(record.captured_timestamp_ms), ref_system: null };
-  const noted = record.external_refs.some((ref) => ref.ref_type === firstCapture);
-  return {
-    ...record,
-    captured_timestamp_ms: Math.max(Date.now(), record.action_timestamp_ms),
-    external_refs: noted ? record.external_refs : [...record.external_refs, note],
-  };
-}
-
-/**
- * Signs an agent's undelivered records again, on top of the custodian's `head`. Rule 6.3 refuses for ever a record
- * that is 300 s old, and with it all that follow, so without this an outage would end the chain.
- */
-export async function reseal(tx: Queries, keyring: Keyring, agent: string, head: ChainHead): Promise<void> {
-  const rows = await tx
-    .deleteFrom("issuer_records")
-    .where("agent", "=", agent)
-    .where("receipt", "is", null)
-    .returning(["sequence", "statement", "salts"])
-    .execute();
-  let previous = head;
-  for (const { statement, salts } of rows.sort((a, b) => a.sequence - b.sequence)) {
-    const record = readRecord(parseStatement(statement));
-    const key = await keyring.named(tx, record.operator_pubkey_id);
-    previous = await append(tx, keyring, key, { record: recaptured(record), salts: JSON.parse(salts) }, previous);
-  }
 }

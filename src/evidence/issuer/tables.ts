@@ -37,6 +37,12 @@ export interface Tables {
 
 export type Queries = Kysely<Tables>;
 
+/** The next record of a chain to deliver. */
+export function oldestWaiting(queries: Queries, agent: string): Promise<RecordRow | undefined> {
+  const waiting = queries.selectFrom("issuer_records").selectAll().where("receipt", "is", null);
+  return waiting.where("agent", "=", agent).orderBy("sequence").limit(1).executeTakeFirst();
+}
+
 const migrations = [
   statements(() => [
     `create table issuer_keys (
