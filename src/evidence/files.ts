@@ -57,7 +57,10 @@ export function readSettings<T>(path: string, schema: z.ZodType<T>): T {
     value = parse(text, { logLevel: "error" });
   } catch (cause) {
     const reason = messageOf(cause).split(":\n")[0];
-    throw new EvidenceError("malformed", `${path} is neither YAML nor JSON: ${reason}`, { cause });
+    const cure = /alias/i.test(reason ?? "") ? "; put a value that starts with * in quotes" : "";
+    throw new EvidenceError("malformed", `${path} is neither YAML nor JSON: ${reason}${cure}`, { cause });
   }
-  return conform(schema, value ?? {}, path, "invalid_argument");
+  // A policy that was lost in a copy must not pass for the laxest one.
+  if (value === null) throw new EvidenceError("malformed", `${path} is empty; write {} to mean the defaults`);
+  return conform(schema, value, path, "invalid_argument");
 }

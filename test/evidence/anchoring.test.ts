@@ -19,13 +19,16 @@ after(stop);
 /** A custodian that anchors only when the test says so. */
 async function startAnchored(t, options) {
   const started = await startCustodian(t, options);
-  const witness = await openWitness(started.custodian, { rpcUrl, deployment, privateKey });
+  const witness = await openWitness(started.custodian, { rpcUrls: [rpcUrl], deployment, privateKey });
   return { ...started, ...witness };
 }
 
 /** Checks evidence with the issuer's key and the log's id, which is all that an auditor needs to have kept. */
 function check(evidence, { key, logId }, custodian) {
-  return verifyEvidence(evidence, { keys: [key.publicKey], witness: { rpcUrl, deployment, logId, custodian } });
+  return verifyEvidence(evidence, {
+    keys: [key.publicKey],
+    witness: { rpcUrls: [rpcUrl], deployment, logId, custodian },
+  });
 }
 
 async function assertFails(verdict, reason) {
@@ -121,7 +124,7 @@ test("a chain that is down delays the anchors, and no registration", async (t) =
   const { url: noChain } = await startCustodian(t);
   const errors = [];
   const log = { error: (line) => errors.push(line) };
-  const { register, key } = await startCustodian(t, { witness: { rpcUrl: noChain, deployment, privateKey }, log });
+  const { register, key } = await startCustodian(t, { witness: { rpcUrls: [noChain], deployment, privateKey }, log });
   await register(pen(key).many(2));
   await eventually(() => assert.match(errors[0], /^cannot anchor/));
 });

@@ -8,7 +8,8 @@ import { hashOf, recordOf } from "./support.ts";
 
 // One story, in which each test goes on from the last.
 const cwd = scratchFolder();
-const env = { SAIHM_HOME: join(cwd, "home") };
+// A deployment that is set for memory must not take these commands to a chain.
+const env = { SAIHM_HOME: join(cwd, "home"), SAIHM_DEPLOYMENT: "none.json" };
 const words = (command) => ["evidence", ...command.split(" ")];
 const evidence = (command) => cliJson(words(command), { cwd, env });
 const key = "home/evidence/issuer-1.pub.pem";
@@ -25,7 +26,7 @@ test("keygen, enrol and serve set up an issuer and a custodian", async () => {
   await assertRefused("record", /^no_key: .*run saihm evidence keygen/);
   assert.equal((await evidence("keygen --operator acme --kid 2026")).publicKey, join(cwd, key));
   assert.equal((await evidence(`enrol --data custodian --operator acme --kid 2026 --key ${key}`)).kid, "2026");
-  custodian = await startCli(words("serve --data custodian --port 0"), { cwd });
+  custodian = await startCli(words("serve --data custodian --port 0"), { cwd, env });
   assert.deepEqual(Object.keys(custodian.info), ["url"]);
   assert.match(custodian.info.url, /^http:\/\/127\.0\.0\.1:\d+$/);
 });

@@ -79,7 +79,8 @@ test("a capture policy of version 1 is read, and a mistake in one is named", () 
   const file = join(scratchFolder(), "capture.yaml");
   const mistakes = [
     ["tools:\n  - { match: a, materiel: false }", /at tools\.0: .*materiel/],
-    ["tools:\n  - match: *_graph", /neither YAML nor JSON/],
+    ["tools:\n  - match: *_graph", /neither YAML nor JSON.*in quotes/],
+    ["# nothing", /is empty/],
     ["agent: a\nagent: b", /unique at line 2/],
     ["version: 2", /at version/],
     [Buffer.from("agent: Zoë", "latin1"), /save it as UTF-8/],

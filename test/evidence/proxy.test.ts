@@ -83,7 +83,7 @@ test("before saihm mcp, remembering and forgetting leave a chain that verifies",
   t.after(() => stack.stop());
   const server = [saihm.command, ...saihm.args, "mcp"];
   const env = { SAIHM_HOME: scratchFolder(), SAIHM_OPERATOR_URL: stack.operatorUrl };
-  const records = await throughProxy(t, { server, env, policy: "" }, async (agent) => {
+  const records = await throughProxy(t, { server, env, policy: "{}" }, async (agent) => {
     assert.equal(agent.tools.length, 8);
     const { cellId } = await agent.call("saihm_remember", { content: "Ada Lovelace takes tea" });
     assert.equal((await agent.call("saihm_recall", { query: "Lovelace" })).cells[0].cellId, cellId);

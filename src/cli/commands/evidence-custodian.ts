@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { type Command, InvalidArgumentError, Option } from "commander";
+import { type Command, Option } from "commander";
 import type { Custodian, CustodianOptions } from "../../evidence/custodian/custodian.ts";
 import type { CustodianServiceOptions } from "../../evidence/custodian/service.ts";
 import type { Grant } from "../../evidence/custodian/tokens.ts";
@@ -7,8 +7,9 @@ import { SaihmError } from "../../protocol/errors.ts";
 import { userPath } from "../../system/files.ts";
 import { stopRequested } from "../../system/shutdown.ts";
 import { addCommand, integer, port } from "../arguments.ts";
+import { type ChainFlags, chainFrom, privateKeyFrom, withChainFlags } from "../chain-flags.ts";
 import { type OutputOptions, print, printable } from "../output.ts";
-import { day, keyLocation } from "./evidence-issuer.ts";
+import { asksForWitness, date, day, keyLocation } from "./evidence-flags.ts";
 
 interface CustodianFlags extends OutputOptions {
   data: string;
@@ -16,15 +17,13 @@ interface CustodianFlags extends OutputOptions {
   signingKey?: string;
 }
 
-interface ServeFlags extends CustodianFlags {
+interface ServeFlags extends CustodianFlags, ChainFlags {
   port: number;
   host?: string;
   policy?: string;
   previousKey?: string;
   postQuantum?: boolean;
   rateLimit?: number;
-  deployment?: string;
-  rpc?: string;
   keyFile?: string;
   anchorEvery: number;
 }
@@ -53,30 +52,12 @@ async function withCustodian<T>(flags: CustodianFlags, work: (custodian: Custodi
   return work(custodian).finally(() => custodian.close());
 }
 
-function date(input: string): number {
-  const text = input.trim();
-  const ms = /^\d{4}-\d\d-\d\d$/.test(text) ? Date.parse(text) : Number.NaN;
-  if (Number.isNaN(ms) || day(ms) !== text) throw new InvalidArgumentError("It must be a date such as 2026-04-13.");
-  return ms;
-}
-
 async function witnessOf(flags: ServeFlags): Promise<CustodianServiceOptions["witness"]> {
-  const { deployment, rpc, keyFile, anchorEvery } = flags;
-  if (!deployment && !rpc && !keyFile) return undefined;
-  if (!deployment || !rpc || !keyFile) {
-    throw new SaihmError("invalid_argument", "anchoring takes all of --deployment, --rpc and --key-file");
-  }
-  const { readDeploymentFile } = await import("../../chain/deployment.ts");
-  const { readKeyFile } = await import("../../chain/keys.ts");
-  return {
-    deployment: readDeploymentFile(deployment),
-    rpcUrl: rpc,
-    privateKey: readKeyFile(keyFile),
-    intervalMs: anchorEvery * 1000,
-  };
+  const privateKey = privateKeyFrom(flags.keyFile, "SAIHM_EVIDENCE_ANCHOR_KEY");
+  return { ...(await chainFrom(flags)), privateKey, intervalMs: flags.anchorEvery * 1000 };
 }
 
-async function serve(flags: ServeFlags): Promise<void> {
+async function serve(flags: ServeFlags, command: Command): Promise<void> {
   const stop = stopRequested();
   const { readRegistrationPolicy } = await import("../../evidence/custodian/policy.ts");
   const { serveCustodian } = await import("../../evidence/custodian/service.ts");
@@ -85,7 +66,7 @@ async function serve(flags: ServeFlags): Promise<void> {
     ...flags,
     ...(await custodianOptions(flags)),
     policy: flags.policy ? readRegistrationPolicy(flags.policy) : undefined,
-    witness: await witnessOf(flags),
+    witness: asksForWitness(command) || process.env.SAIHM_EVIDENCE_ANCHOR_KEY ? await witnessOf(flags) : undefined,
     log: createLog("custodian"),
   });
   const publicKey = join(flags.data, "custodian.pub.pem");
@@ -128,7 +109,9 @@ function addKeyCommand(parent: Command, name: string, description: string): Comm
 }
 
 export function addCustodianCommands(evidence: Command): void {
-  addCustodianCommand(evidence, "serve", "Run the custodian")
+  withChainFlags(
+    addCustodianCommand(evidence, "serve", "Run the custodian; given a deployment, it anchors its log there"),
+  )
     .option("--port <n>", "0 takes any free port", port, 8750)
     .option("--host <address>", "the address to listen on (default: loopback)")
     .option("--policy <file>", "replace the registration policy in force", userPath)
@@ -139,9 +122,7 @@ export function addCustodianCommands(evidence: Command): void {
     )
     .option("--post-quantum", "offer a second receipt, signed with ML-DSA-65")
     .option("--rate-limit <n>", "requests a second from one address (default: 5000)", integer(1))
-    .option("--deployment <file>", "anchor tree heads at this deployment's witness", userPath)
-    .option("--rpc <url>", "the chain's RPC")
-    .option("--key-file <file>", "the EVM key that owns the log there, and pays", userPath)
+    .option("--key-file <file>", "the account that pays for anchors (default: SAIHM_EVIDENCE_ANCHOR_KEY)")
     .option("--anchor-every <seconds>", "how often to anchor a log that has grown", integer(1, 86_400), 600)
     .action(serve);
 

@@ -6,6 +6,7 @@ import { describeError, SaihmError } from "../../protocol/errors.ts";
 import { userPath } from "../../system/files.ts";
 import { addCommand } from "../arguments.ts";
 import { type OutputOptions, print, printable, remark } from "../output.ts";
+import { day, keyLocation } from "./evidence-flags.ts";
 
 export interface IssuerFlags extends OutputOptions {
   dir?: string;
@@ -21,11 +22,6 @@ export function addIssuerCommand(parent: Command, usage: string, description: st
       new Option("--dir <dir>", "the issuer's folder (default: evidence in SAIHM_HOME)").env("SAIHM_EVIDENCE_HOME"),
     )
     .addOption(new Option("--custodian <url>", "the custodian's address").env("SAIHM_EVIDENCE_URL"));
-}
-
-/** A file, or a key on a token. */
-export function keyLocation(input: string): string {
-  return input.startsWith("pkcs11:") ? input : userPath(input);
 }
 
 function issuerOptions({ dir, custodian }: IssuerFlags): { folder: string; custodian: string | undefined } {
@@ -55,10 +51,6 @@ export async function withIssuer(
   } finally {
     await issuer.close();
   }
-}
-
-export function day(ms: number): string {
-  return new Date(ms).toISOString().slice(0, 10);
 }
 
 function shellWord(word: string): string {

@@ -8,16 +8,16 @@ import { fromHex } from "../../protocol/bytes.ts";
 import { CodedError, SaihmError } from "../../protocol/errors.ts";
 import { userPath } from "../../system/files.ts";
 import { addCommand, repeated } from "../arguments.ts";
+import { type ChainFlags, chainFrom, withChainFlags } from "../chain-flags.ts";
 import { type OutputOptions, print, printable } from "../output.ts";
+import { asksForWitness } from "./evidence-flags.ts";
 import { addIssuerCommand, type IssuerFlags, withIssuer } from "./evidence-issuer.ts";
 
-interface TrustFlags extends OutputOptions {
+interface TrustFlags extends OutputOptions, ChainFlags {
   key?: string[];
   custodianKey?: string[];
   custodian?: string;
   token?: string;
-  deployment?: string;
-  rpc?: string;
   logId?: string;
 }
 
@@ -41,12 +41,10 @@ function chainHead(input: string): ChainHead {
 }
 
 function addTrustOptions(command: Command): Command {
-  return command
+  return withChainFlags(command)
     .option("--key <file>", "the issuer's public key, in PEM; repeatable", paths)
     .option("--custodian-key <file>", "the custodian's public key: every record must then have a receipt", paths)
     .addOption(new Option("--token <token>", "a read token for --custodian").env("SAIHM_EVIDENCE_TOKEN"))
-    .option("--deployment <file>", "check the chain against every tree head at this deployment's witness", userPath)
-    .option("--rpc <url>", "the chain's RPC")
     .option("--log-id <id>", "the log at the witness (default: the one that the custodian names)");
 }
 
@@ -61,11 +59,8 @@ async function clientOf({ custodian, token }: TrustFlags): Promise<CustodianClie
   return new (await import("../../evidence/client.ts")).CustodianClient(custodian, token);
 }
 
-async function witnessOf({ deployment, rpc, logId }: TrustFlags): Promise<WitnessCheck | undefined> {
-  if (!deployment && !rpc && !logId) return undefined;
-  if (!deployment || !rpc) throw new SaihmError("invalid_argument", "checking anchors takes --deployment and --rpc");
-  const { readDeploymentFile } = await import("../../chain/deployment.ts");
-  return { deployment: readDeploymentFile(deployment), rpcUrl: rpc, logId };
+async function witnessOf(flags: TrustFlags, command: Command): Promise<WitnessCheck | undefined> {
+  return asksForWitness(command) ? { ...(await chainFrom(flags)), logId: flags.logId } : undefined;
 }
 
 /** Prints a verdict. A failed one ends the command as a failure, after its JSON if that was asked for. */
@@ -81,7 +76,7 @@ async function conclude(flags: OutputOptions, verdict: Verdict, bundle?: string)
   if (failure) throw new CodedError("verification_failed", describeFailure(failure));
 }
 
-async function verify(files: string[], flags: VerifyFlags): Promise<void> {
+async function verify(files: string[], flags: VerifyFlags, command: Command): Promise<void> {
   if (!flags.key && !flags.custodianKey) {
     throw new SaihmError(
       "invalid_argument",
@@ -92,7 +87,7 @@ async function verify(files: string[], flags: VerifyFlags): Promise<void> {
   const { readEvidence } = await import("../../evidence/verifier/bundle.ts");
   const { readDisclosures } = await import("../../evidence/verifier/disclosures.ts");
   const { verifyEvidence } = await import("../../evidence/verifier/evidence.ts");
-  const witness = await witnessOf(flags);
+  const witness = await witnessOf(flags, command);
   if (flags.custodian && !witness)
     throw new SaihmError("invalid_argument", "--custodian goes with --deployment and --rpc");
   const verdict = await verifyEvidence(readEvidence(files.map(userPath)), {
@@ -106,10 +101,10 @@ async function verify(files: string[], flags: VerifyFlags): Promise<void> {
   await conclude(flags, verdict);
 }
 
-async function exportBundle(flags: ExportFlags): Promise<void> {
+async function exportBundle(flags: ExportFlags, command: Command): Promise<void> {
   const { exportFromCustodian, exportFromIssuer } = await import("../../evidence/verifier/export.ts");
   const { agent, postQuantum, out: folder } = flags;
-  const options = { ...(await keysOf(flags)), witness: await witnessOf(flags), agent, postQuantum, folder };
+  const options = { ...(await keysOf(flags)), witness: await witnessOf(flags, command), agent, postQuantum, folder };
   if (flags.token) return conclude(flags, await exportFromCustodian(await clientOf(flags), options), folder);
   if (options.witness || postQuantum) {
     throw new SaihmError("invalid_argument", "anchors and second receipts come from the custodian; give --token");
@@ -122,7 +117,7 @@ export function addVerifierCommands(evidence: Command): void {
     addCommand(
       evidence,
       "verify <file...>",
-      "Check a chain offline: .cose records in order, a folder of them, or a bundle",
+      "Check .cose records in order, a folder of them or a bundle; offline, unless given a deployment",
     ),
   )
     .option("--custodian <url>", "ask the custodian for proofs of every anchor, newer ones too")

@@ -23,7 +23,12 @@ export interface ProxyOptions {
 }
 
 /** The server is the party being recorded, so it gets none of the recorder's secrets. */
-const ownSecrets = ["SAIHM_PKCS11_PIN", "SAIHM_EVIDENCE_TOKEN"];
+const ownSecrets = [
+  "SAIHM_PKCS11_PIN",
+  "SAIHM_EVIDENCE_TOKEN",
+  "SAIHM_EVIDENCE_ANCHOR_KEY",
+  "SAIHM_EVIDENCE_DATABASE_URL",
+];
 
 /** Passes each line on, unchanged, once `record` has dealt with it. A reader that has gone does not end the recording. */
 async function relay(from: Readable, to: Writable, record: (line: Uint8Array) => Promise<void>): Promise<void> {

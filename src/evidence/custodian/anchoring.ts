@@ -15,7 +15,7 @@ import { rootAt, type TreeHead, treeSize } from "./log.ts";
 
 export interface WitnessOptions {
   deployment: Deployment;
-  rpcUrl: string;
+  rpcUrls: string[];
   /** Owns the log at the witness, and pays for the anchors. */
   privateKey: Hex;
 }
@@ -29,7 +29,7 @@ export interface Witness {
 
 export async function openWitness(custodian: Custodian, options: WitnessOptions): Promise<Witness> {
   const { deployment } = options;
-  const client = connect(options.rpcUrl);
+  const client = connect(options.rpcUrls);
   const transactor = new Transactor(client, options.privateKey);
   // The log is named after its first key, which no rotation changes.
   const name = hexOf(fromBase64url((custodian.trust.serviceKeys[0] ?? custodian.signer.publicKey).thumbprint));

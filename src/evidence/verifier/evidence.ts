@@ -16,7 +16,7 @@ export interface Evidence {
 }
 
 export interface WitnessCheck {
-  rpcUrl: string;
+  rpcUrls: string[];
   deployment: Deployment;
   /** Unless given, it is the one that the custodian names, and a custodian could name a new one. */
   logId?: string | undefined;
@@ -65,10 +65,10 @@ export async function verifyEvidence(
   const verdict = verifyChain(evidence.records, { ...options, notices: evidence.notices });
   if (!witness || verdict.failure || verdict.agent === undefined) return verdict;
 
-  const { rpcUrl, deployment, custodian } = witness;
+  const { rpcUrls, deployment, custodian } = witness;
   const notices = (await custodian?.notices()) ?? evidence.notices;
   const logId = parseId(witness.logId ?? namedLog(notices, options, deployment), "the log id");
-  const heads = await (await import("./witness.ts")).anchoredHeads(rpcUrl, deployment, logId);
+  const heads = await (await import("./witness.ts")).anchoredHeads(rpcUrls, deployment, logId);
   const proofs = (await custodian?.anchorProofs(verdict.agent)) ?? evidence.anchorProofs;
   return verifyAnchors(verdict, { logId, heads, proofs, fresh: custodian !== undefined });
 }

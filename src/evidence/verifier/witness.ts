@@ -8,8 +8,8 @@ import { parseId } from "../../protocol/ids.ts";
 import type { AnchoredHead } from "./anchors.ts";
 
 /** Every tree head that a log has anchored, oldest first. */
-export async function anchoredHeads(rpcUrl: string, deployment: Deployment, logId: string): Promise<AnchoredHead[]> {
-  const client = connect(rpcUrl);
+export async function anchoredHeads(rpcUrls: string[], deployment: Deployment, logId: string): Promise<AnchoredHead[]> {
+  const client = connect(rpcUrls);
   await checkDeployment(client, deployment);
   const events = await findEvents(client, deployment, {
     types: ["TreeHeadAnchored"],
