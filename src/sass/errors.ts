@@ -1,3 +1,4 @@
+import type { ZodError } from "zod";
 import { CodedError } from "../protocol/errors.ts";
 
 /** Each error's number and gRPC status. The draft fixes 55 and 100 to 105, and gives the others a range (section 9). */
@@ -19,6 +20,8 @@ export const errorCodes = {
   branch_not_found: [25, "NOT_FOUND"],
   branch_busy: [26, "FAILED_PRECONDITION"],
   merge_conflict: [27, "ABORTED"],
+  branch_unreadable: [28, "FAILED_PRECONDITION"],
+  merge_failed: [29, "ABORTED"],
 
   invalid_policy: [30, "FAILED_PRECONDITION"],
   invalid_profile: [31, "FAILED_PRECONDITION"],
@@ -79,4 +82,9 @@ export function codeOfNumber(number: number): SassErrorCode | undefined {
 /** A caller's text, quoted and cut short enough for a message. */
 export function quoted(text: string): string {
   return JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text);
+}
+
+/** `field.path: what is wrong` */
+export function firstIssue({ issues: [issue] }: ZodError): string {
+  return [issue?.path.join(".").slice(0, 200), issue?.message].filter(Boolean).join(": ");
 }

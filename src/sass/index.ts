@@ -1,5 +1,6 @@
-export type { BranchDiff, BranchSummary, MergeOptions } from "./branch/branches.ts";
+export type { BranchDiff, BranchSummary } from "./branch/branches.ts";
 export type { BranchMode } from "./branch/layer.ts";
+export type { MergeOptions } from "./branch/merge.ts";
 export { type RunEvent, type RunOptions, type RunResult, SassClient, type SignalName } from "./client/client.ts";
 export { type Profile, readProfile } from "./client/profile.ts";
 export type { TransferOptions, UploadOptions } from "./client/transfers.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { createHash, createPrivateKey, verify } from "node:crypto";
+import { createHash, createPrivateKey, generateKeyPairSync, randomUUID, verify } from "node:crypto";
 import { appendFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
@@ -13,12 +13,11 @@ import { filesUnder, scratchFolder } from "../support/folders.ts";
 import { rawCall } from "./raw-client.ts";
 import { rig, sh } from "./rig.ts";
 
-const policy = { "branching.mode": "copy" };
 const linesOf = (data: string) => readFileSync(join(data, "audit/log.jsonl"), "utf8").trimEnd().split("\n");
 const mentions = (data: string, text: string) => filesUnder(data).some(({ bytes }) => bytes.includes(text));
 
 test("every transition is recorded, in the draft's chain of hashes and signatures", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const client = await daemon.client();
   await sh(client, "touch new");
   await daemon.review.merge();
@@ -41,7 +40,7 @@ test("every transition is recorded, in the draft's chain of hashes and signature
 });
 
 test("the verifier finds a changed, moved, removed or cut-off record, and changed content", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   await sh(await daemon.client(), "echo innocent");
   await daemon.daemon.stop();
   const lines = linesOf(daemon.data);
@@ -72,7 +71,7 @@ test("the verifier finds a changed, moved, removed or cut-off record, and change
 });
 
 test("a purge removes one session's content and keeps the chain valid; output and variables are never kept", async (t) => {
-  const daemon = await rig(t, { policy, files: { note: "printed-text" } });
+  const daemon = await rig(t, { files: { note: "printed-text" } });
   const [first, second] = [await daemon.client(), await daemon.client()];
   await first.run("echo", ["first-secret"], { env: { TOKEN: "token-value" } });
   await second.run("cat", ["note", "second-secret"]);
@@ -88,8 +87,23 @@ test("a purge removes one session's content and keeps the chain valid; output an
   assert.deepEqual([kept(), (await verifyAudit(daemon.data)).purged], [[], 6]);
 });
 
+test("a log that grows while it is verified is still valid, and only its durable part counts as such", async () => {
+  const data = scratchFolder();
+  const { privateKey } = generateKeyPairSync("ed25519");
+  createAuditLog(join(data, "audit"), privateKey);
+  const log = new AuditLog(join(data, "audit"), privateKey);
+  const session = randomUUID();
+  const append = () => log.append({ type: "decision", session }, { command: "true" });
+  const durable = append();
+  log.sync();
+  for (let count = 1; count < 400; count++) append();
+  const report = await verifyAudit(data, { visit: ({ event }) => event.seq === 2 && append() });
+  assert.deepEqual([report.records, report.durable], [400, durable]);
+  log.close();
+});
+
 test("a flood of strangers is counted rather than recorded one by one", async (t) => {
-  const daemon = await rig(t, { policy: { ...policy, allowed_networks: [] } });
+  const daemon = await rig(t, { policy: { allowed_networks: [] } });
   for (let count = 0; count < 1000; count++) daemon.daemon.core.connects("127.0.0.1", true);
   await assert.rejects(rawCall(daemon.profile, "Ping", {}));
   await daemon.daemon.stop();
@@ -102,7 +116,7 @@ test("a flood of strangers is counted rather than recorded one by one", async (t
 });
 
 test("an anchored head exposes a log that was rewritten with the daemon's own key", async (t) => {
-  const [daemon, chain] = await Promise.all([rig(t, { policy }), startChain()]);
+  const [daemon, chain] = await Promise.all([rig(t), startChain()]);
   t.after(() => chain.stop());
   await sh(await daemon.client(), "true");
   await daemon.daemon.stop();
@@ -134,7 +148,7 @@ test("an anchored head exposes a log that was rewritten with the daemon's own ke
 test("commands are recorded as evidence that points at the audit log", async (t) => {
   const folder = join(scratchFolder(), "issuer");
   await createIssuer({ folder });
-  const daemon = await rig(t, { policy: { ...policy, evidence: { issuer: folder } } });
+  const daemon = await rig(t, { policy: { evidence: { issuer: folder } } });
   const client = await daemon.client();
   await client.run("echo", ["private-word"]);
   await client.run("sh", ["-c", "exit 2"]);

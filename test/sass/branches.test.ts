@@ -6,7 +6,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { scratchFolder } from "../support/folders.ts";
 import { eventually } from "../support/waiting.ts";
-import { modes, needsOverlay, rig, sh, writeFiles } from "./rig.ts";
+import { modes, needsOrdinaryUser, needsOverlay, rig, sh, writeFiles } from "./rig.ts";
 
 const files = { "edit.txt": "one\n", "gone.txt": "bye\n", "keep.txt": "same\n", "dir/old.txt": "old\n" };
 const work = "echo two >> edit.txt; rm gone.txt; mkdir -p new/deep; echo fresh > new/deep/file.txt";
@@ -159,6 +159,23 @@ for (const { mode, skip } of modes) {
     await assert.rejects(review.merge(), { message: /not UTF-8/ });
   });
 
+  const asUser = { skip: skip || needsOrdinaryUser };
+  test(`${mode}: what cannot be read blocks a merge, and does not lock the agent out`, asUser, async (t) => {
+    const { agent, workspace, review, read } = await setUp(t);
+    fs.mkdirSync(join(workspace, "closed"), 0);
+    await sh(agent, "echo two >> edit.txt; echo new > dir/new.txt; chmod 0 dir edit.txt");
+    assert.match((await review.diff()).patch, /^modified dir \(.* -> unreadable\) CONFLICT/);
+    await assert.rejects(review.merge({ force: true }), { message: /"dir" cannot be read, "edit.txt" cannot be read/ });
+    await sh(agent, "chmod 755 dir edit.txt");
+
+    fs.chmodSync(workspace, 0o555);
+    await assert.rejects(review.merge(), { code: "merge_failed", message: /EACCES.*merge again/ });
+    fs.chmodSync(workspace, 0o755);
+    await review.merge();
+    assert.deepEqual(["edit.txt", "dir/old.txt", "dir/new.txt"].map(read), ["one\ntwo\n", "old\n", "new\n"]);
+    fs.rmdirSync(join(workspace, "closed"));
+  });
+
   test(`${mode}: merging gives what running in the workspace would have`, { skip }, async (t) => {
     const { agent, workspace, review } = await setUp(t);
     const twin = scratchFolder();
@@ -205,7 +222,7 @@ test("overlay: the agent sees its real path, a read-only machine, and no keys", 
   t.after(() => fs.rmSync(outside, { recursive: true }));
   writeFiles(outside, { "open/note": "readable\n", "shut/secret": "hidden\n" });
   const policy = { "branching.mode": "overlay", "agents.coder.denied_paths": [join(outside, "shut")] };
-  const { client, workspace, data } = await rig(t, { files, policy });
+  const { client, workspace, data, edit } = await rig(t, { policy });
   const agent = await client();
   assert.equal(await sh(agent, "pwd; id -u"), `${workspace}\n${process.getuid?.()}\n`);
   assert.equal(await sh(agent, `cat ${outside}/*/* ${data}/keys/*; true`), "readable\n");
@@ -213,4 +230,21 @@ test("overlay: the agent sees its real path, a read-only machine, and no keys", 
   assert.match(String(stderr), /Read-only file system/);
   assert.equal(fs.readFileSync(join(outside, "open/note"), "utf8"), "readable\n");
   assert.ok(!fs.existsSync(join(workspace, "../escaped")));
+
+  edit({ "agents.coder.denied_paths": [join(outside, "open/note")] });
+  assert.equal(await sh(agent, `cat ${outside}/*/*`), "hidden\n", "what is hidden follows the policy");
+});
+
+test("overlay: a working folder that became a link while queued is not followed", { skip: needsOverlay }, async (t) => {
+  const policy = { "branching.mode": "overlay", "agents.coder.max_concurrent": 1 };
+  const { client, session, workspace } = await rig(t, { policy, files: { "sub/file": "" } });
+  const stock = await session();
+  const script = `until [ -e go ]; do sleep 0.05; done; rm -r sub; ln -s '${workspace}' sub`;
+  await stock.start("Execute", { command: "sh", args: ["-c", script] }).response;
+  const queued = stock.start("Execute", { command: "touch", args: ["made"], cwd: "sub" });
+  assert.equal(await queued.response, "R3");
+  await stock.ask("FileUpload", { metadata: { remote_path: "go" } });
+  assert.match((await queued.ended).details, /^START_FAILED.*working folder is gone/);
+  assert.deepEqual(fs.readdirSync(workspace), ["sub"]);
+  assert.equal(await sh(await client(), "ls"), "go\nsub\n");
 });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { randomInt } from "node:crypto";
 import { once } from "node:events";
-import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { cliJson, runCli, spawnCli, startCli } from "../support/cli.ts";
@@ -39,6 +39,27 @@ test("init, serve, run, review, merge and verify, as a user types them", async (
   assert.match((await run("cat")).stderr, /^daemon_unreachable: no answer from 127\.0\.0\.1:\d+.*\n$/);
 });
 
+test("upload, download, drop, show and purge, as a user types them", async (t) => {
+  const { paths, data, root, workspace } = await rig(t);
+  const [asAgent, asOwner] = [
+    ["--profile", paths.profile],
+    ["--data", data],
+  ].map(
+    (flags) =>
+      (...words: string[]) =>
+        cliJson(["sass", ...words, ...flags]),
+  );
+  writeFileSync(join(root, "sent"), "bytes");
+  assert.deepEqual(await asAgent("upload", join(root, "sent"), "there", "--compress"), { bytes: 5 });
+  await asAgent("download", "there", join(root, "fetched"));
+  assert.equal(readFileSync(join(root, "fetched"), "utf8"), "bytes");
+  await asOwner("branch", "drop");
+  assert.deepEqual([readdirSync(workspace), readdirSync(join(data, "branches"))], [[], []]);
+  const { session, content } = (await asOwner("audit", "show")).find(({ method }) => method === "RawFileTransfer");
+  assert.equal(content.path, "there");
+  assert.deepEqual(await asOwner("audit", "purge", session), { purged: 1 });
+});
+
 test("run passes on Ctrl-C, and cancels the command when its reader leaves", async (t) => {
   const { paths } = await rig(t);
   const word = `word${randomInt(1e9)}`;
@@ -53,7 +74,7 @@ test("run passes on Ctrl-C, and cancels the command when its reader leaves", asy
 });
 
 test("overlay: a killed daemon takes its commands along, and loses no work", { skip: needsOverlay }, async (t) => {
-  const daemon = await rig(t, { apart: true });
+  const daemon = await rig(t, { apart: true, policy: { "branching.mode": "overlay" } });
   const seconds = `200.${randomInt(1e9)}`;
   await sh(await daemon.client(), "echo work > done.txt");
   (await daemon.session()).start("Execute", { command: "sleep", args: [seconds] });

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { packPayload } from "../../src/sass/wire/payload.ts";
 import { eventually } from "../support/waiting.ts";
+import { rawCall } from "./raw-client.ts";
 import { modes, processesWith, rig, sh } from "./rig.ts";
 import { outputOf } from "./stock-client.ts";
 
@@ -12,7 +13,7 @@ import { outputOf } from "./stock-client.ts";
 const uniqueSeconds = () => `200.${randomInt(1e9)}`;
 
 test("a stock client authenticates and runs a command with only the .proto file", async (t) => {
-  const stock = (await rig(t, { files: { "a.txt": "hello\n" }, apart: true })).stock();
+  const stock = (await rig(t, { files: { "a.txt": "hello\n" }, policy: { "branching.mode": "auto" } })).stock();
   const { success, session_id, capability_hash } = await stock.authenticate();
   assert.equal(success, true);
   assert.match(session_id, /^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/);
@@ -81,8 +82,7 @@ test("output resumes byte-exact after cut connections, and the command runs once
   const daemon = await rig(t);
   const noise = randomBytes(6 * 1024 * 1024);
   writeFileSync(join(daemon.workspace, "noise"), noise);
-  const relay = await daemon.relay();
-  const client = await daemon.client({ address: relay.address });
+  const { client, cut, reconnections } = await daemon.cuttable();
   const output = { stdout: [], stderr: [] };
   let [received, nextCut] = [0, 1];
   for await (const event of client.stream("sh", ["-c", "echo ran >> runs; cat noise >&2 & cat noise; wait"])) {
@@ -91,10 +91,10 @@ test("output resumes byte-exact after cut connections, and the command runs once
     output[event.type].push(event.data);
     received += event.data.length;
     if (received < nextCut) continue;
-    relay.cut();
+    cut();
     nextCut += 3_000_000;
   }
-  assert.ok(relay.connections >= 4);
+  assert.ok((await reconnections()) >= 3);
   assert.ok(Buffer.concat(output.stdout).equals(noise) && Buffer.concat(output.stderr).equals(noise));
   assert.equal(await sh(client, "cat runs"), "ran\n");
 });
@@ -137,15 +137,14 @@ test("an offset older than the ring buffer is error 105, with the oldest offset"
 
 test("raw_payload carries the arguments, and one past 5 MiB is error 55 and cuts the connection", async (t) => {
   const daemon = await rig(t);
-  const relay = await daemon.relay();
-  const stock = daemon.stock({ address: relay.address });
-  await stock.authenticate();
+  const stock = await daemon.session();
   const payload = async (value: unknown) => packPayload(Buffer.from(JSON.stringify(value)));
   const run = async (request: object) => String((await stock.ask("Execute", request)).stdout);
   assert.equal(await run({ command: "echo", raw_payload: await payload(["a", "b"]) }), "a b\n");
   assert.equal(await run({ raw_payload: await payload(["echo", "c"]) }), "c\n");
-  assert.equal(await stock.errorOf("Execute", { raw_payload: await payload(["echo", "x".repeat(6_000_000)]) }), 55);
-  await eventually(async () => assert.deepEqual([await run({ command: "echo" }), relay.connections], ["\n", 2]));
+  const bomb = { raw_payload: await payload(["echo", "x".repeat(6_000_000)]) };
+  assert.equal(await stock.errorOf("Execute", bomb), 55);
+  await (await rawCall(daemon.profile, "Execute", bomb, { headers: { "x-agentssh-session-id": stock.id } })).closed;
   const long = "y".repeat(50_000);
   assert.equal(String((await (await daemon.client()).run("echo", [long])).stdout), `${long}\n`);
 });

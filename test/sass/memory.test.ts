@@ -20,7 +20,7 @@ async function hashOf(path: string) {
 }
 
 test(`${mebibytes} MiB goes up and comes down intact, in under 200 MB of daemon memory`, { skip }, async (t) => {
-  const daemon = await rig(t, { apart: true });
+  const daemon = await rig(t, { apart: true, policy: { "branching.mode": "auto" } });
   const [sent, fetched] = [join(daemon.root, "sent"), join(daemon.root, "fetched")];
   for (let count = 0; count < mebibytes; count++) appendFileSync(sent, randomBytes(1 << 20));
   const client = await daemon.client();

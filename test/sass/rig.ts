@@ -1,7 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { once } from "node:events";
 import { existsSync, mkdirSync, readdirSync, readFileSync, realpathSync, writeFileSync } from "node:fs";
-import { connect, createServer, type Socket } from "node:net";
 import { dirname, join } from "node:path";
 import type { TestContext } from "node:test";
 import { parseDocument } from "yaml";
@@ -11,10 +9,13 @@ import { silentLog } from "../../src/system/log.ts";
 import { startCli } from "../support/cli.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { needs } from "../support/needs.ts";
+import { startRelay } from "../support/proxy.ts";
 import { stockClient } from "./stock-client.ts";
 
 const hasNamespaces = spawnSync("unshare", ["-Urmpf", "--mount-proc", "true"]).status === 0;
 export const needsOverlay = needs(hasNamespaces, "user namespaces");
+
+export const needsOrdinaryUser = process.getuid?.() === 0 && "skipped: no mode keeps root out";
 
 /** Both branching modes, as the options of a test. */
 export const modes = [
@@ -42,7 +43,7 @@ export function writeFiles(root: string, files: Record<string, string>, mode = 0
   }
 }
 
-/** A real daemon on a free loopback port, with one agent, "coder". */
+/** A real daemon on a free loopback port, with one agent, "coder". Branches are copies, which cost least to set up. */
 export async function rig(
   t: TestContext,
   { files = {}, allow = harmless, policy, standIns = [], apart }: Options = {},
@@ -58,7 +59,7 @@ export async function rig(
     for (const [path, value] of Object.entries(settings)) document.setIn(path.split("."), value);
     writeFileDurably(made.policy, document.toString());
   };
-  edit({ "listen.port": 0, search_path: [bin, "/usr/bin", "/bin"], ...policy });
+  edit({ "listen.port": 0, "branching.mode": "copy", search_path: [bin, "/usr/bin", "/bin"], ...policy });
 
   const profile = readProfile(made.profile);
   const closers: (() => unknown)[] = [];
@@ -104,20 +105,13 @@ export async function rig(
       await client.authenticate();
       return client;
     },
-    /** A relay to the daemon, whose connections a test can cut. */
-    async relay() {
-      const sockets = new Set<Socket>();
-      const relay = { address: "", connections: 0, cut: () => sockets.forEach((socket) => void socket.destroy()) };
-      const server = createServer((near) => {
-        const far = connect(Number(profile.address.split(":")[1]), "127.0.0.1");
-        relay.connections++;
-        for (const socket of [near, far]) sockets.add(socket.on("error", () => {}));
-        near.pipe(far).pipe(near);
-      });
-      await once(server.listen(0, "127.0.0.1"), "listening");
-      closers.push(() => [relay.cut(), server.close()]);
-      relay.address = `127.0.0.1:${(server.address() as { port: number }).port}`;
-      return relay;
+    /** A client whose connection the test can cut. */
+    async cuttable() {
+      const relay = await startRelay(`http://${profile.address}`);
+      closers.push(relay.stop);
+      const cut = () => void [relay.cut(), relay.mend()];
+      const reconnections = async () => (await self.events()).filter(({ type }) => type === "session_resumed").length;
+      return { client: await self.client({ address: new URL(relay.url).host }), cut, reconnections };
     },
     /** The verified audit log's events, each with its content. */
     async events() {

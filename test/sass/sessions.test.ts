@@ -16,8 +16,6 @@ import { eventually } from "../support/waiting.ts";
 import { rawCall } from "./raw-client.ts";
 import { rig, sh } from "./rig.ts";
 
-const policy = { "branching.mode": "copy" };
-
 /** A connection with a plain session, and the right answer to the challenge that came with it. */
 async function challenged(t, daemon) {
   const connection = await Connection.open(daemon.profile);
@@ -31,11 +29,11 @@ async function challenged(t, daemon) {
   };
   const send = (on = connection, changes = {}) =>
     only(on.call("CognitiveChallenge", [{ ...answer, ...changes }], reply.session_id));
-  return { id: reply.session_id, send };
+  return { id: reply.session_id, key, challenge, answer, send };
 }
 
 test("authentication cannot be replayed, even after a restart", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const request = daemon.stock().credentials();
   assert.equal((await daemon.stock().ask("Authenticate", request)).success, true);
   assert.equal((await daemon.stock().ask("Authenticate", request)).success, false);
@@ -45,7 +43,7 @@ test("authentication cannot be replayed, even after a restart", async (t) => {
 });
 
 test("a wrong key, name, signature or nonce opens no session", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const stock = daemon.stock();
   const { privateKey } = generateKeyPairSync("ed25519");
   const good = stock.credentials();
@@ -65,7 +63,7 @@ test("a wrong key, name, signature or nonce opens no session", async (t) => {
 });
 
 test("a channel-bound signature and session are worthless on another connection", async (t) => {
-  const daemon = await rig(t, { policy: { ...policy, "sessions.require_channel_binding": true } });
+  const daemon = await rig(t, { policy: { "sessions.require_channel_binding": true } });
   const [first, second] = [await Connection.open(daemon.profile), await Connection.open(daemon.profile)];
   t.after(() => [first.close(), second.close()]);
   const plain = daemon.stock().credentials();
@@ -79,7 +77,7 @@ test("a channel-bound signature and session are worthless on another connection"
 });
 
 test("a session is tied to its address", { skip: process.platform !== "linux" }, async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const headers = { "x-agentssh-session-id": (await daemon.session()).id };
   const port = Number(daemon.profile.address.split(":")[1]);
   const from = async (localAddress: string) => {
@@ -90,7 +88,7 @@ test("a session is tied to its address", { skip: process.platform !== "linux" },
 });
 
 test("under mutual TLS a certificate is required, and ties the session to its agent", async (t) => {
-  const daemon = await rig(t, { policy: { ...policy, "listen.mutual_tls": true } });
+  const daemon = await rig(t, { policy: { "listen.mutual_tls": true } });
   const added = await initDaemon({ data: daemon.data, workspace: daemon.workspace, agent: "other", allow: [] });
   const { clientCertificate, clientKey } = readProfile(added.profile);
   const { id } = await daemon.session();
@@ -106,7 +104,7 @@ test("under mutual TLS a certificate is required, and ties the session to its ag
 });
 
 test("a challenge is answered once, in time, on its own connection", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const failed = { code: "response_tarpit_engaged" };
   const honest = await challenged(t, daemon);
   assert.deepEqual(await honest.send(), { passed: true, session_token: honest.id, message: "" });
@@ -118,12 +116,25 @@ test("a challenge is answered once, in time, on its own connection", async (t) =
   await assert.rejects((await challenged(t, daemon)).send(undefined, { client_ekm_hmac: randomBytes(32) }), failed);
 
   const late = await challenged(t, daemon);
+  daemon.edit({ "defences.challenge_seconds": 600 });
+  const patient = await challenged(t, daemon);
   t.mock.timers.enable({ apis: ["Date"], now: Date.now() + 61_000 });
   await assert.rejects(late.send(), failed);
+  assert.equal((await patient.send()).passed, true);
+});
+
+test("a challenge is fresh ciphertext, which only its connection's key opens", async (t) => {
+  const daemon = await rig(t);
+  const [first, second] = [await challenged(t, daemon), await challenged(t, daemon)];
+  assert.notDeepEqual(first.answer.decrypted_plaintext, second.answer.decrypted_plaintext);
+  assert.notDeepEqual(first.challenge.nonce, second.challenge.nonce);
+  assert.throws(() => openChallenge(second.key, first.challenge), { message: /unable to authenticate/ });
+  const echoed = { decrypted_plaintext: first.challenge.ciphertext.subarray(0, 64) };
+  await assert.rejects(first.send(undefined, echoed), { code: "response_tarpit_engaged" });
 });
 
 test("a session expires into a challenge, can be renewed before, and is swept after", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   t.mock.timers.enable({ apis: ["Date"], now: Date.now() });
   const [renewed, lapsed, client] = [await daemon.session(), await daemon.session(), await daemon.client()];
   t.mock.timers.tick(3_000_000);
@@ -147,7 +158,7 @@ test("a session expires into a challenge, can be renewed before, and is swept af
 });
 
 test("ten sessions are the limit, and an abandoned one makes room", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const stock = daemon.stock();
   const abandoned = await daemon.session();
   for (let count = 1; count < 10; count++) await stock.authenticate();
@@ -158,7 +169,7 @@ test("ten sessions are the limit, and an abandoned one makes room", async (t) =>
 });
 
 test("a new key in the policy ends the agent's sessions and commands", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const { response, ended } = (await daemon.session()).start("Execute", { command: "sleep", args: ["300"] });
   await response;
   daemon.edit({ "agents.coder.public_key": randomBytes(32).toString("base64") });

@@ -5,11 +5,11 @@ import { test } from "node:test";
 import { Branches } from "../../src/sass/branch/branches.ts";
 import { SpentNonces } from "../../src/sass/daemon/nonces.ts";
 import { initDaemon, parsePolicy, readProfile, startDaemon, verifyAudit } from "../../src/sass/index.ts";
+import { PolicyFile } from "../../src/sass/policy/policy-file.ts";
 import { packagePath } from "../../src/system/files.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { rig, sh, writeFiles } from "./rig.ts";
 
-const policy = { "branching.mode": "copy" };
 const fixture = (name: string) => packagePath("test/fixtures/sass/v1", name);
 
 test("a bad policy is refused with the place of the fault", () => {
@@ -29,7 +29,7 @@ test("a bad policy is refused with the place of the fault", () => {
 });
 
 test("a running daemon follows a good edit, in any common encoding, and outlives a bad one", async (t) => {
-  const daemon = await rig(t, { policy, allow: ["sh"] });
+  const daemon = await rig(t, { allow: ["sh"] });
   const client = await daemon.client();
   const good = readFileSync(daemon.paths.policy, "utf8");
   const { policy_version } = await client.securityStatus();
@@ -41,8 +41,17 @@ test("a running daemon follows a good edit, in any common encoding, and outlives
   assert.equal((await client.run("echo")).exitCode, 0);
 });
 
+test("an edit that needs a restart is named, and a new workspace is refused", async (t) => {
+  const { paths, edit, bin } = await rig(t);
+  const file = new PolicyFile(paths.policy);
+  edit({ "listen.mutual_tls": true, "branching.per": "session" });
+  assert.deepEqual([file.refresh(), file.awaitingRestart], [true, ["listen"]]);
+  edit({ workspace: bin });
+  assert.throws(() => file.refresh(), { message: /a new workspace needs a restart/ });
+});
+
 test("init adds agents, each with a branch of its own, and overwrites nothing", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const { data, workspace, root } = daemon;
   const init = (changes = {}) => initDaemon({ data, workspace, agent: "other", allow: ["sh"], ...changes });
   const other = await daemon.client({ ...readProfile((await init()).profile), address: daemon.profile.address });
@@ -81,18 +90,16 @@ test("version 1 of every stored format still opens, with the draft's defaults", 
 
   const root = realpathSync(scratchFolder());
   copyFileSync(fixture("nonces.db"), join(root, "nonces.db"));
-  const nonces = new SpentNonces(join(root, "nonces.db"));
-  assert.deepEqual(
-    ["spent", "fresh"].map((nonce) => nonces.spend(Buffer.alloc(32), Buffer.from(nonce))),
-    [false, true],
-  );
-  nonces.close();
+  const nonces = await SpentNonces.open(join(root, "nonces.db"));
+  const spend = (nonce: string) => nonces.spend(Buffer.alloc(32), Buffer.from(nonce));
+  assert.deepEqual([await spend("spent"), await spend("fresh")], [false, true]);
+  await nonces.close();
 
   const [workspace, branch] = [join(root, "workspace"), join(root, "branches", "ab".repeat(32))];
   const record = readFileSync(fixture("branch.json"), "utf8").replace("/srv/workspace", workspace);
   writeFiles(workspace, { "a.txt": "old\n" });
   writeFiles(branch, { "branch.json": record, "copy/workspace/a.txt": "new\n" });
   copyFileSync(fixture("copied.json"), join(branch, "copied.json"));
-  const branches = await Branches.open(join(root, "branches"), assert.fail);
+  const branches = await Branches.open(join(root, "branches"), () => ({ hidden: [], kept: [] }));
   assert.deepEqual((await branches.diff()).changes, [{ path: "a.txt", kind: "modified", conflict: undefined }]);
 });

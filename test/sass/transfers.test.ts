@@ -10,21 +10,20 @@ import { rig, sh } from "./rig.ts";
 
 test("uploads and downloads resume across cut connections", async (t) => {
   const daemon = await rig(t);
-  const relay = await daemon.relay();
-  const client = await daemon.client({ address: relay.address });
+  const { client, cut, reconnections } = await daemon.cuttable();
   const [sent, fetched] = [join(daemon.root, "sent"), join(daemon.root, "fetched")];
   const bytes = randomBytes(6_000_001);
   writeFileSync(sent, bytes);
   const cuttingOnce = () => {
-    const before = relay.connections;
-    return { onProgress: (done: number) => done > 3_000_000 && relay.connections === before && relay.cut() };
+    let cuts = 0;
+    return { onProgress: (done: number) => done > 3_000_000 && cuts++ === 0 && cut() };
   };
   for (const compress of [false, true]) {
     assert.equal(await client.upload(sent, `file-${compress}`, { compress, ...cuttingOnce() }), bytes.length);
     assert.equal(await client.download(`file-${compress}`, fetched, cuttingOnce()), bytes.length);
     assert.ok(readFileSync(fetched).equals(bytes));
   }
-  assert.equal(relay.connections, 5);
+  assert.equal(await reconnections(), 4);
 });
 
 test("resuming continues a true prefix, and starts over after a false one", async (t) => {

@@ -1,17 +1,18 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { connect } from "node:net";
+import { join } from "node:path";
 import { test } from "node:test";
+import { createServer } from "node:tls";
 import { decodeMessage, encodeMessage } from "../../src/sass/index.ts";
 import { eventually } from "../support/waiting.ts";
 import { openTls, rawCall } from "./raw-client.ts";
 import { rig } from "./rig.ts";
 
-const policy = { "branching.mode": "copy" };
-
 test("only TLS 1.3 is spoken, with both of the draft's suites", async (t) => {
-  const { profile } = await rig(t, { policy });
+  const { profile } = await rig(t);
   await assert.rejects(openTls(profile, { maxVersion: "TLSv1.2" }), { code: /PROTOCOL_VERSION|ECONNRESET/ });
   for (const ciphers of ["TLS_AES_256_GCM_SHA384", "TLS_CHACHA20_POLY1305_SHA256"]) {
     const { socket } = await openTls(profile, { ciphers });
@@ -20,7 +21,7 @@ test("only TLS 1.3 is spoken, with both of the draft's suites", async (t) => {
 });
 
 test("ALPN is required, and the SASS content type needs the SASS protocol", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const session = { "x-agentssh-session-id": (await daemon.session()).id };
   const responseTo = async (ALPNProtocols: string[], type: string) =>
     (
@@ -40,8 +41,35 @@ test("ALPN is required, and the SASS content type needs the SASS protocol", asyn
   await eventually(async () => assert.deepEqual(await drops(), ["channel", "channel"]));
 });
 
+test("the client offers the SASS protocol, and trusts only its own daemon's authority", async (t) => {
+  const [daemon, other] = [await rig(t), await rig(t)];
+  const [key, cert] = ["key", "pem"].map((ending) => readFileSync(join(daemon.data, `keys/server.${ending}`)));
+  const offers = [];
+  const server = createServer({ key, cert, ALPNCallback: ({ protocols }) => void offers.push(protocols) });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close());
+  await assert.rejects(daemon.client({ address: `127.0.0.1:${server.address().port}` }));
+  assert.deepEqual(offers, [["x-sakirpc-v5", "h2"]]);
+  await assert.rejects(daemon.client({ address: other.profile.address }), { message: /certificate/ });
+});
+
+test("a connection that shows no session in time is dropped, and an agent's is not", async (t) => {
+  const daemon = await rig(t);
+  const { core } = daemon.daemon;
+  const peer = { address: "127.0.0.1", exporter: () => Buffer.alloc(44), open: true, drop: t.mock.fn() };
+  const call = { peer, signal: t.signal, announce: () => {} };
+  await Array.fromAsync(core.handle("Authenticate", [daemon.stock().credentials()], call));
+  daemon.edit({ "sessions.login_seconds": 0.05 });
+  core.followPolicy();
+  core.awaitLogin(peer);
+  const { socket, closed } = await openTls(daemon.profile);
+  socket.resume();
+  await closed;
+  assert.deepEqual([peer.drop.mock.callCount(), (await daemon.events()).at(-1).response], [0, "R6"]);
+});
+
 test("an SSH probe gets no SSH answer", async (t) => {
-  const { profile } = await rig(t, { policy });
+  const { profile } = await rig(t);
   const socket = connect(Number(profile.address.split(":")[1]), "127.0.0.1");
   const received = [];
   socket.on("data", (data) => received.push(data)).write("SSH-2.0-OpenSSH_9.2\r\n");
@@ -50,7 +78,7 @@ test("an SSH probe gets no SSH answer", async (t) => {
 });
 
 test("an agent's message may be 50 MiB, and a stranger's may not", async (t) => {
-  const daemon = await rig(t, { policy });
+  const daemon = await rig(t);
   const stock = await daemon.session();
   const data = Buffer.alloc(50 * 1024 * 1024 - 5);
   assert.equal(
@@ -66,7 +94,7 @@ test("an agent's message may be 50 MiB, and a stranger's may not", async (t) => 
 
 for (const form of ["cbor", "json"] as const) {
   test(`the core serves ${form} messages with no gRPC`, async (t) => {
-    const daemon = await rig(t, { policy: { ...policy, allowed_networks: ["192.0.2.0/24"] } });
+    const daemon = await rig(t, { policy: { allowed_networks: ["192.0.2.0/24"] } });
     // The address is only a value here: no socket is opened.
     const secret = randomBytes(44);
     const peer = { address: "192.0.2.1", identity: undefined, exporter: () => secret, open: true, drop: assert.fail };

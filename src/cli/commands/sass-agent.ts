@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, InvalidArgumentError } from "commander";
-import type { RunEvent, SassClient } from "../../sass/client/client.ts";
+import type { RunEvent, SassClient, SignalName } from "../../sass/client/client.ts";
 import { addCommand } from "../arguments.ts";
 import { print, remark, withProgress } from "../output.ts";
 
@@ -70,10 +71,14 @@ async function passOn(events: AsyncIterable<RunEvent>): Promise<void> {
 /** The first signal is passed on, the second kills the command, and the third ends this process whatever happens. */
 function forwardSignals(client: SassClient, id: string): void {
   let count = 0;
+  const deliver = async (signal: SignalName): Promise<void> => {
+    // The daemon may not have heard of the command yet.
+    while (!(await client.signal(id, signal))) await sleep(50);
+  };
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
     process.on(signal, () => {
       if (++count > 2) process.exit(130);
-      client.signal(id, count === 1 ? signal : "SIGKILL").catch(() => process.exit(130));
+      deliver(count === 1 ? signal : "SIGKILL").catch(() => process.exit(130));
     });
   }
 }

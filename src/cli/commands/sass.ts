@@ -1,9 +1,12 @@
 import type { Command } from "commander";
+import { isLoopback } from "../../http/loopback.ts";
 import { stopRequested } from "../../system/shutdown.ts";
 import { addCommand, port } from "../arguments.ts";
 import { print, remark } from "../output.ts";
 import { addAgentCommands } from "./sass-agent.ts";
-import { addAuditCommands, addBranchCommands } from "./sass-review.ts";
+import { addAuditCommands } from "./sass-audit.ts";
+import { addBranchCommands } from "./sass-branch.ts";
+import { addDataCommand } from "./sass-data.ts";
 
 export function addSassCommands(program: Command): void {
   const sass = program.command("sass").description("let an agent run bounded, audited commands on this machine");
@@ -21,18 +24,18 @@ export function addSassCommands(program: Command): void {
       const made = await initDaemon(options);
       print(options, made, `Policy:  ${made.policy}\nProfile: ${made.profile} (the agent's private keys)`);
       if (options.allow.length === 0) remark("No command is allowed yet: add some to allowed_commands in the policy.");
+      if (!isLoopback(options.host ?? "localhost"))
+        remark("Add the agent's address to allowed_networks in the policy.");
     });
 
-  addCommand(sass, "serve", "run the daemon until stopped")
-    .requiredOption("--data <dir>", "the folder that init made")
-    .action(async (options) => {
-      const stopped = stopRequested();
-      const { startDaemon } = await import("../../sass/daemon/daemon.ts");
-      const { address, branching, close } = await startDaemon({ data: options.data });
-      print(options, { address, branching }, `Serving on ${address}, with ${branching} branches.`);
-      await stopped;
-      await close();
-    });
+  addDataCommand(sass, "serve", "run the daemon until stopped").action(async (options) => {
+    const stopped = stopRequested();
+    const { startDaemon } = await import("../../sass/daemon/daemon.ts");
+    const { address, branching, close } = await startDaemon({ data: options.data });
+    print(options, { address, branching }, `Serving on ${address}, with ${branching} branches.`);
+    await stopped;
+    await close();
+  });
 
   addAgentCommands(sass);
   addBranchCommands(sass.command("branch").description("review, merge or drop what agents changed"));

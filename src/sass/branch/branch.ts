@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync, renameSync } from "node:fs";
 import { basename, join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { toHex } from "../../protocol/bytes.ts";
 import { nowSeconds } from "../../protocol/time.ts";
@@ -32,6 +33,7 @@ export class Branch {
   readonly #folder: string;
   #bases: Bases;
   #layer: Layer | undefined;
+  #surroundings: Surroundings | undefined;
   #users = 0;
   /** When the commands now running began. At 0, whatever turns up was not the agent's doing. */
   #busySinceMs = 0;
@@ -71,14 +73,17 @@ export class Branch {
     return this.#bases.size === 0 && this.#layer?.alive === true && [...this.#layer.touched()].length === 0;
   }
 
-  async open(surroundings: () => Surroundings): Promise<Layer> {
+  /** Mounts it anew if the policy has changed its surroundings, once nothing is running in the old ones. */
+  async open(surroundings: Surroundings): Promise<Layer> {
     const { mode, workspace } = this.record;
-    if (this.#layer?.alive) return this.#layer;
+    const current = this.busy || isDeepStrictEqual(surroundings, this.#surroundings);
+    if (this.#layer?.alive && current) return this.#layer;
     await this.close();
     this.#layer =
       mode === "copy"
         ? new CopyLayer(this.#folder, workspace)
-        : await OverlayLayer.open(this.#folder, workspace, surroundings());
+        : await OverlayLayer.open(this.#folder, workspace, surroundings);
+    this.#surroundings = surroundings;
     return this.#layer;
   }
 
@@ -88,7 +93,7 @@ export class Branch {
     const startMs = Date.now();
     await layer.refresh(idle);
     if (idle) {
-      // A folder that the agent made unreadable must not lock it out. A review reports that.
+      // A tree too deep to read must not lock the agent out of mending it. A review reports the fault.
       await this.#recordBases(layer).catch(() => {});
       this.#busySinceMs = startMs;
     }

@@ -1,13 +1,15 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
+import { messageOf } from "../../protocol/errors.ts";
 import { makePrivateFolder } from "../../system/files.ts";
 import { quoted, SassError } from "../errors.ts";
 import { Branch, type BranchRecord } from "./branch.ts";
 import { type Change, digestOf, notable } from "./changes.ts";
 import { showChange } from "./diff.ts";
 import type { BranchMode, Layer, Surroundings } from "./layer.ts";
-import { applyChanges } from "./merge.ts";
+import { type MergeOptions, merge } from "./merge.ts";
 import { removeTree, Tree } from "./tree.ts";
+import { Turns } from "./turns.ts";
 
 /** A branch in use. It cannot be merged or dropped until released. */
 export interface Lease {
@@ -33,19 +35,12 @@ export interface BranchDiff {
   patch: string;
 }
 
-export interface MergeOptions {
-  /** Overwrite what changed in the workspace. */
-  force?: boolean | undefined;
-  /** Merge only if the changes still have this digest. */
-  expect?: string | undefined;
-}
-
 /** Every branch of a data folder. One operation runs at a time for each owner. */
 export class Branches {
   readonly #folder: string;
   readonly #surroundings: (agent: string) => Surroundings;
   readonly #byOwner = new Map<string, Branch>();
-  readonly #turns = new Map<string, Promise<unknown>>();
+  readonly #turns = new Turns();
 
   static async open(folder: string, surroundings: (agent: string) => Surroundings): Promise<Branches> {
     makePrivateFolder(folder);
@@ -64,14 +59,14 @@ export class Branches {
 
   /** The owner's branch, which is made if it has none. */
   lease(wanted: Omit<BranchRecord, "createdAt">): Promise<Lease> {
-    return this.#inTurn(wanted.owner, async () => {
+    return this.#turns.take(wanted.owner, async () => {
       const branch = this.#byOwner.get(wanted.owner) ?? this.#add(Branch.create(this.#folder, wanted));
       if (branch.record.workspace !== wanted.workspace) {
         throw new SassError("branch_busy", `branch ${branch.id} is of another workspace; merge or drop it first`);
       }
       const layer = await this.#layerOf(branch);
       await branch.enter(layer);
-      return { id: branch.id, layer, release: () => this.#inTurn(wanted.owner, () => branch.leave(layer)) };
+      return { id: branch.id, layer, release: () => this.#turns.take(wanted.owner, () => branch.leave(layer)) };
     });
   }
 
@@ -80,8 +75,8 @@ export class Branches {
     const summaries: BranchSummary[] = [];
     for (const branch of [...this.#byOwner.values()]) {
       const { owner, agent, mode, createdAt } = branch.record;
-      const changes = await this.#inTurn(owner, async () =>
-        this.#byOwner.get(owner) === branch ? notable(await branch.changes(await this.#layerOf(branch))) : [],
+      const changes = await this.#turns.take(owner, async () =>
+        this.#byOwner.get(owner) === branch ? notable((await this.#read(branch)).changes) : [],
       );
       const conflicts = changes.filter(({ conflict }) => conflict).length;
       if (changes.length > 0)
@@ -92,23 +87,20 @@ export class Branches {
 
   diff(id?: string): Promise<BranchDiff> {
     return this.#with(id, async (branch) => {
-      const layer = await this.#layerOf(branch);
-      const all = await branch.changes(layer);
-      const [shown, workspace, tree] = [notable(all), new Tree(branch.record.workspace), layer.tree()];
+      const { changes: all, tree } = await this.#read(branch);
+      const [shown, workspace] = [notable(all), new Tree(branch.record.workspace)];
       const changes = shown.map(({ path, kind, conflict }) => ({ path, kind, conflict }));
       const patch = shown.map((change) => showChange(change, workspace, tree)).join("");
       return { id: branch.id, digest: digestOf(all), changes, patch };
     });
   }
 
-  /** Applies all of a branch and removes it, or applies none of it. */
+  /** Applies a branch and removes it. With a conflict, none of it is applied. */
   merge(id: string | undefined, options: MergeOptions): Promise<{ id: string; merged: number; digest: string }> {
     return this.#with(id, async (branch) => {
       refuseIfBusy(branch);
-      const layer = await this.#layerOf(branch);
-      const changes = await branch.changes(layer);
-      refuseConflicts(changes, options);
-      await applyChanges(changes, layer.tree(), branch.record.workspace);
+      const { changes, tree } = await this.#read(branch);
+      await merge(changes, tree, branch.record.workspace, options);
       await this.#remove(branch);
       return { id: branch.id, merged: notable(changes).length, digest: digestOf(changes) };
     });
@@ -124,7 +116,7 @@ export class Branches {
 
   /** Unmounts an owner's branch if it is idle, and removes it if nothing was written. */
   retire(owner: string): Promise<void> {
-    return this.#inTurn(owner, async () => {
+    return this.#turns.take(owner, async () => {
       const branch = this.#byOwner.get(owner);
       if (!branch || branch.busy) return;
       try {
@@ -151,7 +143,17 @@ export class Branches {
   }
 
   #layerOf(branch: Branch): Promise<Layer> {
-    return branch.open(() => this.#surroundings(branch.record.agent));
+    return branch.open(this.#surroundings(branch.record.agent));
+  }
+
+  async #read(branch: Branch): Promise<{ changes: Change[]; tree: Tree }> {
+    try {
+      const layer = await this.#layerOf(branch);
+      return { changes: await branch.changes(layer), tree: layer.tree() };
+    } catch (cause) {
+      const message = `branch ${branch.id} cannot be read (${quoted(messageOf(cause))}); mend that, or drop it by its id`;
+      throw new SassError("branch_unreadable", message, { cause });
+    }
   }
 
   /** `id` may be cut short, or left out when only one branch has changes. */
@@ -166,33 +168,14 @@ export class Branches {
       return new SassError("branch_not_found", `${count} branch ${which}; "saihm sass branch list" shows the ids`);
     };
     if (!branch || others.length > 0) throw missing(branch ? "more than one" : "no");
-    return this.#inTurn(branch.record.owner, async () => {
+    return this.#turns.take(branch.record.owner, async () => {
       if (this.#byOwner.get(branch.record.owner) !== branch) throw missing("no");
       return work(branch);
     });
-  }
-
-  #inTurn<T>(owner: string, work: () => Promise<T>): Promise<T> {
-    const result = (this.#turns.get(owner) ?? Promise.resolve()).then(work);
-    const turn = Promise.allSettled([result]);
-    void turn.then(() => this.#turns.get(owner) === turn && this.#turns.delete(owner));
-    this.#turns.set(owner, turn);
-    return result;
   }
 }
 
 function refuseIfBusy(branch: Branch): void {
   if (branch.busy)
     throw new SassError("branch_busy", "the agent is still at work in this branch; wait until it is done");
-}
-
-function refuseConflicts(changes: Change[], { force, expect }: MergeOptions): void {
-  if (expect !== undefined && expect.trim().toLowerCase().replace(/^0x/, "") !== digestOf(changes)) {
-    throw new SassError("merge_conflict", "the changes are no longer the ones with that digest; review them again");
-  }
-  const conflicts = changes.filter(({ conflict }) => conflict);
-  if (force || conflicts.length === 0) return;
-  const named = conflicts.slice(0, 5).map(({ path, conflict }) => `${quoted(path)} ${conflict}`);
-  if (conflicts.length > named.length) named.push(`${conflicts.length - named.length} more`);
-  throw new SassError("merge_conflict", `nothing was merged: ${named.join(", ")}; settle that, or use --force`);
 }

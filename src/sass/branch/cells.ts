@@ -1,8 +1,10 @@
 // Each command runs alone in a cell: a PID namespace inside the branch's mounts. Killing a cell's first process makes
 // the kernel kill every other, however it detached itself. A cell costs more than a command, so an empty one is reused.
-import { readdirSync } from "node:fs";
+import { constants, readdirSync } from "node:fs";
+import type { FileHandle } from "node:fs/promises";
 import { Keeper, systemProgram } from "./keeper.ts";
 import type { Command, Launch } from "./layer.ts";
+import { openBeneath } from "./open-beneath.ts";
 
 export class Cells {
   readonly #mounts: Keeper;
@@ -15,21 +17,25 @@ export class Cells {
 
   async launch(command: Command): Promise<Launch> {
     const cell = await this.#take();
-    const args = [...entering(cell), `--pid=${cell.proc}/ns/pid_for_children`, `--wd=${cell.proc}/root${command.cwd}`];
+    let folder: FileHandle | undefined;
     let held = true;
     const release = (force: boolean): void => {
       if (!held) return;
       held = false;
+      void folder?.close();
       if (!force && isEmpty(cell)) this.#free.push(cell);
       else void cell.close().then(() => this.#all.delete(cell));
     };
-    return {
-      ...command,
-      program: systemProgram("nsenter"),
-      args: [...args, command.program, ...command.args],
-      cwd: "/",
-      release,
-    };
+    try {
+      // nsenter opens the folder before it enters, where a link made since the check would lead out of the branch.
+      folder = await openBeneath(`${cell.proc}/root`, `${command.cwd}/.`, constants.O_DIRECTORY);
+    } catch (cause) {
+      release(false);
+      throw new Error("its working folder is gone, or cannot be read", { cause });
+    }
+    const place = [`--pid=${cell.proc}/ns/pid_for_children`, `--wd=/proc/${process.pid}/fd/${folder.fd}`];
+    const args = [...entering(cell), ...place, command.program, ...command.args];
+    return { program: systemProgram("nsenter"), args, cwd: "/", env: command.env, release };
   }
 
   async close(): Promise<void> {
@@ -58,11 +64,8 @@ function entering({ proc }: Keeper): string[] {
 /** Whether its own /proc lists nothing but its first process. */
 function isEmpty(cell: Keeper): boolean {
   try {
-    return (
-      readdirSync(`${cell.proc}/root/proc`)
-        .filter((name) => /^\d+$/.test(name))
-        .join() === "1"
-    );
+    const processes = readdirSync(`${cell.proc}/root/proc`).filter((name) => /^\d+$/.test(name));
+    return processes.join() === "1";
   } catch {
     return false;
   }

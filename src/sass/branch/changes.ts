@@ -1,12 +1,15 @@
 import { dirname } from "node:path";
 import { sha256, toHex, utf8 } from "../../protocol/bytes.ts";
-import { absent, type Fingerprint, type Tree } from "./tree.ts";
+import { absent, type Fingerprint, type Tree, unreadable } from "./tree.ts";
 
 /** For each path that the agent touched, what the workspace held there at the time. */
 export type Bases = Map<string, Fingerprint>;
 
 /** The base of a path that changed in the workspace while the agent was at it. It equals nothing. */
 export const unknownBase: Fingerprint = "unknown";
+
+/** The one conflict that a merge can be forced through. */
+export const overtaken = "changed in the workspace";
 
 export interface Change {
   path: string;
@@ -24,17 +27,22 @@ export async function findChanges(bases: Bases, workspace: Tree, branch: Tree): 
   for (const path of [...bases.keys()].sort().reverse()) {
     const [before, after] = [await workspace.fingerprint(path), await branch.fingerprint(path)];
     const base = bases.get(path);
-    // Node reads a name that is not UTF-8 with replacement characters, and then cannot find it.
-    const unreadable = path.includes("\uFFFD") && before === absent && after === absent;
+    const obstacle = obstacleAt(path, before, after);
     const agentChanged = after !== base || (needed.has(path) && !workspace.isFolder(path));
-    const changed = unreadable || (after !== before && agentChanged);
+    const changed = obstacle !== undefined || (after !== before && agentChanged);
     if (needed.has(path) || (changed && after !== absent)) needed.add(dirname(path));
     if (!changed) continue;
     const kind = before === absent ? "added" : after === absent ? "deleted" : "modified";
-    const conflict = before === base ? undefined : "changed in the workspace";
-    changes.push({ path, kind, before, after, conflict: unreadable ? "has a name that is not UTF-8" : conflict });
+    const conflict = obstacle ?? (before === base ? undefined : overtaken);
+    changes.push({ path, kind, before, after, conflict });
   }
   return changes.reverse();
+}
+
+function obstacleAt(path: string, before: Fingerprint, after: Fingerprint): string | undefined {
+  if (before === unreadable || after === unreadable) return "cannot be read";
+  // Node reads a name that is not UTF-8 with replacement characters, and then cannot find it.
+  return path.includes("\uFFFD") && before === absent && after === absent ? "has a name that is not UTF-8" : undefined;
 }
 
 /** Leaves out a folder that comes or goes with the files in it, as a reviewer would. */

@@ -38,9 +38,11 @@ async function tryOverlay(folder: string, workspace: string): Promise<void> {
   try {
     layer = await OverlayLayer.open(folder, workspace, { hidden: [], kept: [] });
     const launch = await layer.launch({ program: systemProgram("env"), args: [], cwd: workspace, env: {} });
-    await promisify(execFile)(launch.program, launch.args, { env: {} }).catch((error: { stderr: string }) => {
-      throw new Error(`a command cannot start in the overlay: ${error.stderr.trim()}`);
-    });
+    await promisify(execFile)(launch.program, launch.args, { env: {} })
+      .catch((error: { stderr: string }) => {
+        throw new Error(`a command cannot start in the overlay: ${error.stderr.trim()}`);
+      })
+      .finally(() => launch.release?.(false));
   } finally {
     await layer?.close();
     await removeTree(folder);

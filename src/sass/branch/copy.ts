@@ -4,11 +4,12 @@ import { chmod, copyFile, mkdir, symlink, utimes } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { hasCode } from "../../protocol/errors.ts";
 import { writeFileDurably } from "../../system/files.ts";
+import { rebase } from "../paths.ts";
 import type { Command, Launch, Layer } from "./layer.ts";
 import { permissions, removeTree, Tree } from "./tree.ts";
-import { rebase, type View } from "./view.ts";
+import type { View } from "./view.ts";
 
-/** How a path looked on each side when it was last copied. */
+/** How a path looked on each side when it was last copied. The version in branch.json covers the file of these. */
 type Stamps = [original: string, copy: string];
 
 /** Changes whenever the entry does, and costs no read. A folder's times follow its children, so they are left out. */

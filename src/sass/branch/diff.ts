@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from "diff";
 import { fromUtf8 } from "../../protocol/bytes.ts";
 import type { Change } from "./changes.ts";
-import { absent, type Fingerprint, type Tree } from "./tree.ts";
+import { absent, type Fingerprint, type Tree, unreadable } from "./tree.ts";
 
 const maxTextBytes = 1024 * 1024;
 const maxEditLength = 1000;
@@ -13,6 +13,7 @@ export function showChange({ path, kind, before, after, conflict }: Change, work
   const name = /[\p{Cc}"]/u.test(path) ? JSON.stringify(path) : path;
   const sides = [...new Set([before, after].filter((side) => side !== absent).map(describe))];
   const heading = `${kind} ${name} (${sides.join(" -> ")})${conflict ? ` CONFLICT: ${conflict}` : ""}\n`;
+  if (before === unreadable || after === unreadable) return heading;
   const [oldText, newText] = [textOf(workspace, path), textOf(branch, path)];
   if (oldText === undefined || newText === undefined) return `${heading}Binary or over 1 MiB; not shown\n`;
   if (oldText === newText) return heading;

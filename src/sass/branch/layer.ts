@@ -22,7 +22,7 @@ export interface Launch extends Command {
 
 /** What the rest of the machine looks like from a mounted branch. */
 export interface Surroundings {
-  /** Folders that appear empty. */
+  /** Folders, files and sockets that appear empty. */
   hidden: string[];
   /** Paths that stay visible although they lie under /tmp, which the branch has its own of. */
   kept: string[];

@@ -2,15 +2,42 @@ import { randomUUID } from "node:crypto";
 import { constants } from "node:fs";
 import { chmod, copyFile, lchown, lstat, mkdir, open, rename, rm, symlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { messageOf } from "../../protocol/errors.ts";
 import { syncFolder } from "../../system/files.ts";
-import type { Change } from "./changes.ts";
+import { quoted, SassError } from "../errors.ts";
+import { type Change, digestOf, overtaken } from "./changes.ts";
 import { absent, permissions, removeTree, Tree } from "./tree.ts";
 
-/**
- * Makes the workspace match the branch at every changed path. Each file is replaced in one step, so a merge that was
- * cut short can be run again.
- */
-export async function applyChanges(changes: Change[], branch: Tree, workspace: string): Promise<void> {
+export interface MergeOptions {
+  /** Overwrite what changed in the workspace. */
+  force?: boolean | undefined;
+  /** Merge only if the changes still have this digest. */
+  expect?: string | undefined;
+}
+
+/** Makes the workspace match the branch at every changed path. */
+export async function merge(changes: Change[], branch: Tree, workspace: string, options: MergeOptions): Promise<void> {
+  refuseConflicts(changes, options);
+  await applyChanges(changes, branch, workspace).catch((cause: unknown) => {
+    const message = `the merge stopped part of the way (${messageOf(cause)}); the branch is kept, so mend that and merge again`;
+    throw new SassError("merge_failed", message, { cause });
+  });
+}
+
+function refuseConflicts(changes: Change[], { force, expect }: MergeOptions): void {
+  if (expect !== undefined && expect !== digestOf(changes)) {
+    throw new SassError("merge_conflict", "the changes are no longer the ones with that digest; review them again");
+  }
+  const conflicts = changes.filter(({ conflict }) => conflict && !(force && conflict === overtaken));
+  if (conflicts.length === 0) return;
+  const named = conflicts.slice(0, 5).map(({ path, conflict }) => `${quoted(path)} ${conflict}`);
+  if (conflicts.length > named.length) named.push(`${conflicts.length - named.length} more`);
+  const otherwise = conflicts.every(({ conflict }) => conflict === overtaken) ? "use --force" : "drop the branch";
+  throw new SassError("merge_conflict", `nothing was merged: ${named.join(", ")}; settle that, or ${otherwise}`);
+}
+
+/** Each file is replaced in one step, so a merge that was cut short can be run again. */
+async function applyChanges(changes: Change[], branch: Tree, workspace: string): Promise<void> {
   const isFolder = (fingerprint: string): boolean => fingerprint.startsWith("folder");
   for (const { path, before, after } of changes.toReversed()) {
     const inTheWay = after === absent || isFolder(before) !== isFolder(after);

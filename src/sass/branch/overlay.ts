@@ -1,11 +1,12 @@
 // A branch as an overlay mount, in a user namespace of its own.
 import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { isWithin } from "../paths.ts";
 import { Cells } from "./cells.ts";
 import { Keeper, systemProgram } from "./keeper.ts";
 import type { Command, Launch, Layer, Surroundings } from "./layer.ts";
 import { removeTree, Tree } from "./tree.ts";
-import { isWithin, type View } from "./view.ts";
+import type { View } from "./view.ts";
 
 /**
  * Runs in the branch's folder. Its arguments are the workspace and then pairs of a step and a path, all from the
@@ -26,7 +27,7 @@ while [ $# -gt 0 ]; do
       if [ -d "$old" ]; then mkdir -p "$2"; else mkdir -p "\${2%/*}"; : >"$2"; fi
       mount -c --rbind "$old" "$2"
     } ;;
-    hide) [ ! -d "$2" ] || mount -t tmpfs tmpfs "$2" ;;
+    hide) if [ -d "$2" ]; then mount -t tmpfs tmpfs "$2"; elif [ -e "$2" ]; then mount --bind /dev/null "$2"; fi ;;
   esac
   shift 2
 done

@@ -1,14 +1,28 @@
 // Reading a folder tree that an agent may have shaped: links are never followed.
 import { createHash } from "node:crypto";
-import { chmodSync, createReadStream, type Dirent, lstatSync, readdirSync, readlinkSync, type Stats } from "node:fs";
+import {
+  accessSync,
+  chmodSync,
+  constants,
+  createReadStream,
+  type Dirent,
+  lstatSync,
+  readdirSync,
+  readlinkSync,
+  type Stats,
+} from "node:fs";
 import { rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { hasCode } from "../../protocol/errors.ts";
 
-/** What is at a path, in a form that compares: `absent`, `folder MODE`, `file MODE SHA256` or `link TARGET`. */
+const { R_OK, X_OK } = constants;
+
+/** What is at a path, in a form that compares: `folder MODE`, `file MODE SHA256`, `link TARGET`, or one of these two. */
 export type Fingerprint = string;
 
 export const absent: Fingerprint = "absent";
+/** A file or folder that its mode closes to the daemon. Such a folder seems empty. */
+export const unreadable: Fingerprint = "unreadable";
 
 /** One look at a folder. It remembers which sub-folders it found, so take a new one after a change. */
 export class Tree {
@@ -29,7 +43,8 @@ export class Tree {
 
   /** Undefined if nothing is there, or if the way there leads through a link. */
   stat(path: string): Stats | undefined {
-    return this.isFolder(dirname(path)) ? lstatSync(join(this.root, path), { throwIfNoEntry: false }) : undefined;
+    if (!this.isFolder(dirname(path))) return undefined;
+    return ifVisible(() => lstatSync(join(this.root, path), { throwIfNoEntry: false }));
   }
 
   linkTarget(path: string): string {
@@ -37,12 +52,8 @@ export class Tree {
   }
 
   children(path: string): Dirent[] {
-    try {
-      return this.isFolder(path) ? readdirSync(join(this.root, path), { withFileTypes: true }) : [];
-    } catch (error) {
-      if (hasCode(error, "ENOENT")) return [];
-      throw error;
-    }
+    if (!this.isFolder(path)) return [];
+    return ifVisible(() => readdirSync(join(this.root, path), { withFileTypes: true })) ?? [];
   }
 
   /** Every path below `path`, each folder before what it holds. */
@@ -59,11 +70,30 @@ export class Tree {
   async fingerprint(path: string): Promise<Fingerprint> {
     const stats = this.stat(path);
     if (stats?.isSymbolicLink()) return `link ${this.linkTarget(path)}`;
-    if (stats?.isDirectory()) return `folder ${permissions(stats).toString(8)}`;
-    if (!stats?.isFile()) return absent;
+    if (!stats?.isFile() && !stats?.isDirectory()) return absent;
+    if (!mayAccess(join(this.root, path), stats.isFile() ? R_OK : R_OK | X_OK)) return unreadable;
+    if (stats.isDirectory()) return `folder ${permissions(stats).toString(8)}`;
     const hash = createHash("sha256");
     for await (const chunk of createReadStream(join(this.root, path))) hash.update(chunk);
     return `file ${permissions(stats).toString(8)} ${hash.digest("hex")}`;
+  }
+}
+
+function ifVisible<T>(look: () => T): T | undefined {
+  try {
+    return look();
+  } catch (error) {
+    if (hasCode(error, "ENOENT", "EACCES")) return undefined;
+    throw error;
+  }
+}
+
+function mayAccess(path: string, mode: number): boolean {
+  try {
+    accessSync(path, mode);
+    return true;
+  } catch (error) {
+    return !hasCode(error, "EACCES");
   }
 }
 

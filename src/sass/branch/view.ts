@@ -1,5 +1,6 @@
 import { lstatSync, readlinkSync, type Stats } from "node:fs";
 import { basename, dirname, isAbsolute, join } from "node:path";
+import { isWithin } from "../paths.ts";
 
 /** The file system as an agent sees it. Its paths are the real workspace's; the daemon finds them elsewhere. */
 export interface View {
@@ -22,15 +23,6 @@ export interface Resolved {
 }
 
 const maxLinks = 40;
-
-export function isWithin(folder: string, path: string): boolean {
-  return path === folder || path.startsWith(folder === "/" ? "/" : `${folder}/`);
-}
-
-/** `path` under `to` if it lies under `from`, and otherwise as it is. */
-export function rebase(path: string, from: string, to: string): string {
-  return isWithin(from, path) ? to + path.slice(from.length) : path;
-}
 
 /** What is at a path, without following a last link. Undefined if nothing can be seen there. */
 export function statIn(view: View, path: string): Stats | undefined {

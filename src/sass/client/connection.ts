@@ -1,22 +1,17 @@
-import { once } from "node:events";
-import { isIP, type Socket } from "node:net";
-import { connect, type TLSSocket } from "node:tls";
 import {
-  CallCredentials,
-  ChannelCredentials,
   Client,
   type ClientDuplexStream,
   connectivityState,
-  type experimental,
   status as grpcStatus,
   Metadata,
   type ServiceError,
 } from "@grpc/grpc-js";
 import { messageOf } from "../../protocol/errors.ts";
 import { SassError } from "../errors.ts";
-import { channelOptions, exporterOf, fromStatus, headers, service, tlsOptions } from "../transport/grpc.ts";
+import { channelOptions, exporterOf, fromStatus, headers, service } from "../transport/grpc.ts";
 import type { Exporter } from "../wire/handshake.ts";
 import { type Method, parseMessage, type Received, type Sent } from "../wire/messages.ts";
+import { OneConnection } from "./credentials.ts";
 import type { Profile } from "./profile.ts";
 
 export type Requests<M extends Method> = Iterable<Sent<M, "request">> | AsyncIterable<Sent<M, "request">>;
@@ -25,48 +20,6 @@ type Stream = ClientDuplexStream<object, object>;
 
 const connectMs = 30_000;
 const { READY, TRANSIENT_FAILURE } = connectivityState;
-
-/** Makes the TLS connection for grpc-js, to keep hold of its exporter. It makes one only: a session is bound to it. */
-class OneConnection extends ChannelCredentials {
-  socket: TLSSocket | undefined;
-  readonly #profile: Profile;
-
-  constructor(profile: Profile) {
-    super();
-    this.#profile = profile;
-  }
-
-  _isSecure(): boolean {
-    return true;
-  }
-
-  _equals(other: ChannelCredentials): boolean {
-    return other === this;
-  }
-
-  _createSecureConnector(): experimental.SecureConnector {
-    return {
-      connect: (socket) => this.#secure(socket),
-      waitForReady: async () => {},
-      getCallCredentials: () => CallCredentials.createEmpty(),
-      destroy: () => {},
-    };
-  }
-
-  async #secure(plain: Socket): Promise<experimental.SecureConnectResult> {
-    if (this.socket) {
-      plain.destroy();
-      throw new Error("the connection was lost");
-    }
-    const { address, caCertificate: ca, clientCertificate: cert, clientKey: key } = this.#profile;
-    const host = address.replace(/^\[|\]?:\d+$/g, "");
-    const servername = isIP(host) ? undefined : host;
-    const socket = connect({ ...tlsOptions, socket: plain.setNoDelay(), host, servername, ca, cert, key });
-    this.socket = socket.on("error", () => {});
-    await once(socket, "secureConnect");
-    return { socket, secure: true };
-  }
-}
 
 /** One TLS connection to a daemon. Once it is lost, every call on it fails with `daemon_unreachable`. */
 export class Connection {

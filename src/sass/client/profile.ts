@@ -1,9 +1,8 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { z } from "zod";
 import { userPath } from "../../system/files.ts";
-import { SassError } from "../errors.ts";
+import { firstIssue, SassError } from "../errors.ts";
 import { readSettings } from "../setup/settings.ts";
-import { firstIssue } from "../wire/messages.ts";
 
 function pem(what: string, check: (text: string) => unknown): z.ZodString {
   const passes = (text: string): unknown => {

@@ -11,7 +11,7 @@ import type { Session } from "./session.ts";
 type AuthRequest = Received<"Authenticate", "request">;
 
 /** A session for whoever proves a known agent's key with a fresh nonce. Anyone else stays a stranger. */
-export function openSession(services: Services, peer: Peer, request: AuthRequest): Session | undefined {
+export async function openSession(services: Services, peer: Peer, request: AuthRequest): Promise<Session | undefined> {
   const { agents, sessions } = services.policy.current;
   const agent = agents.get(request.agent_name);
   if (!agent || !provesKey(peer, request, Buffer.from(agent.public_key, "base64"))) return undefined;
@@ -19,7 +19,7 @@ export function openSession(services: Services, peer: Peer, request: AuthRequest
     throw new SassError("channel_binding_required", "this daemon accepts only channel-bound authentication");
   }
   // A bound signature is worthless on any other connection, so its nonce needs no remembering.
-  if (!request.channel_bound && !services.nonces.spend(request.public_key, request.nonce)) return undefined;
+  if (!request.channel_bound && !(await services.nonces.spend(request.public_key, request.nonce))) return undefined;
   const session = services.sessions.open(request.agent_name, agent.public_key, peer, request.resume_session_id);
   session.bound = request.channel_bound;
   return session;

@@ -35,6 +35,7 @@ type Stream<T> = AsyncIterable<T> | Iterable<T>;
 /** The protocol, with no transport: messages in, messages out, and every failure a `SassError`. */
 export class Core {
   readonly #services: Services;
+  readonly #loggedIn = new WeakSet<Peer>();
 
   constructor(services: Services) {
     this.#services = services;
@@ -42,8 +43,30 @@ export class Core {
 
   /** Whether a connection may go on. If not, the transport drops it without a word. */
   connects(address: string, channelValid: boolean): boolean {
-    this.followPolicy();
-    return this.#services.gate.connects(address, channelValid);
+    try {
+      this.followPolicy();
+      return this.#services.gate.connects(address, channelValid);
+    } catch (err) {
+      this.#services.log.error({ err }, "cannot record a dropped connection");
+      return false;
+    }
+  }
+
+  /**
+   * Drops a new connection unless it shows a session in time, since one that stays silent would get no response at all.
+   * Gives the function to call when it closes.
+   */
+  awaitLogin(peer: Peer): () => void {
+    const timer = setTimeout(() => {
+      if (!this.#loggedIn.has(peer)) this.refuse(peer);
+    }, this.#services.policy.current.sessions.login_seconds * 1000);
+    return () => clearTimeout(timer);
+  }
+
+  /** Drops a connection that has broken the transport's rules. */
+  refuse(peer: Peer): void {
+    this.connects(peer.address, false);
+    peer.drop();
   }
 
   /** Whether a call comes with a session, and so may send much. */
@@ -61,7 +84,8 @@ export class Core {
       this.followPolicy();
       const first = await rest.next().catch((error: unknown) => ({ value: undefined, error }));
       request = first.value ?? undefined;
-      session = this.#sessionOf(method, request, call);
+      session = await this.#sessionOf(method, request, call);
+      if (session) this.#loggedIn.add(call.peer);
       const attempt = { method, call, session };
       const caller = gate.screen({
         ...attempt,
@@ -104,9 +128,11 @@ export class Core {
     }
     audit.append({ type: "policy_loaded", policy: policy.version });
     sessions.sweep();
+    if (policy.awaitingRestart.length > 0)
+      log.warn(`restart the daemon to apply ${policy.awaitingRestart.join(" and ")}`);
   }
 
-  #sessionOf(method: Method, request: object | undefined, call: Call): Session | undefined {
+  async #sessionOf(method: Method, request: object | undefined, call: Call): Promise<Session | undefined> {
     if (method === "Authenticate") {
       return request && openSession(this.#services, call.peer, request as Received<"Authenticate", "request">);
     }

@@ -1,4 +1,5 @@
 import { createLog, type Logger } from "../../system/log.ts";
+import { Routine } from "../../system/routine.ts";
 import { chooseMode } from "../branch/choose-mode.ts";
 import type { BranchMode } from "../branch/layer.ts";
 import { SassError } from "../errors.ts";
@@ -41,50 +42,36 @@ export async function startDaemon({ data, log = createLog("sass") }: DaemonOptio
   };
   try {
     const { policy, audit, branches } = store;
-    const { mode, obstacle } = await chooseMode(
-      policy.current.branching.mode,
-      layout.branches,
-      policy.current.workspace,
-    );
+    const { branching, workspace, listen, evidence: issuer } = policy.current;
+    const { mode, obstacle } = await chooseMode(branching.mode, layout.branches, workspace);
     if (obstacle) log.warn(`branches are copies, which do not confine a command: ${obstacle}`);
-    const evidence = policy.current.evidence && (await openEvidence(policy.current.evidence, log));
+    if (process.getuid?.() === 0) log.warn("commands run as root, whom no branch confines; use an ordinary account");
+    const evidence = issuer && (await openEvidence(issuer, log));
     if (evidence) undo.push(evidence.close);
-    const nonces = new SpentNonces(layout.nonces);
+    const nonces = await SpentNonces.open(layout.nonces);
+    undo.push(() => nonces.close());
     const gate = new Gate(policy, audit);
     const sessions = new Sessions(policy, audit, (session) => branches.retire(session.id));
-    const core = new Core({
-      dataFolder: layout.root,
-      mode,
-      policy,
-      audit,
-      gate,
-      sessions,
-      nonces,
-      branches,
-      log,
-      evidence,
-    });
+    const core = new Core({ ...store, dataFolder: layout.root, mode, gate, sessions, nonces, log, evidence });
 
     audit.append({ type: "daemon_started", policy: policy.version, branching: mode });
-    const upkeep = setInterval(() => {
-      try {
+    const upkeep = new Routine(
+      async () => {
         core.followPolicy();
         sessions.sweep();
         gate.recordCounts();
         audit.sync();
-      } catch (err) {
-        log.error({ err }, "upkeep failed");
-      }
-    }, upkeepMs);
+      },
+      { everyMs: upkeepMs, backOffToMs: 5000, onError: (err) => log.error({ err }, "upkeep failed") },
+    );
     undo.push(async () => {
-      clearInterval(upkeep);
+      await upkeep.stop();
       await sessions.close();
-      nonces.close();
       gate.recordCounts();
       audit.append({ type: "daemon_stopped" });
     });
     undo.push(await serveReviews(layout, store));
-    const server = await serveGrpc(core, policy.current.listen, layout, log);
+    const server = await serveGrpc(core, listen, layout);
     undo.push(server.close);
     return { address: server.address, branching: mode, core, close };
   } catch (error) {

@@ -1,7 +1,8 @@
 // Finds out what a request really names, so that the decision does not rest on how it was spelled.
 import { accessSync, constants, realpathSync, statSync } from "node:fs";
 import { basename, delimiter, isAbsolute, join } from "node:path";
-import { isWithin, resolveIn, statIn, type View } from "../branch/view.ts";
+import { resolveIn, statIn, type View } from "../branch/view.ts";
+import { isWithin } from "../paths.ts";
 import type { PathUse, Program } from "../policy/capabilities.ts";
 import type { Policy } from "../policy/policy.ts";
 

@@ -1,33 +1,42 @@
-import Libsql from "libsql";
-import { sha256, toHex } from "../../protocol/bytes.ts";
-import { SassError } from "../errors.ts";
+import { sha256 } from "../../protocol/bytes.ts";
+import { Database } from "../../sql/database.ts";
+import { statements } from "../../sql/migrations.ts";
+
+interface Tables {
+  spent_nonces: { digest: Uint8Array };
+}
+
+const migrations = [statements(({ bytes }) => [`create table spent_nonces (digest ${bytes} primary key)`])];
 
 /**
  * Every nonce that opened a session. The draft lets the agent choose it and gives it no time, so only remembering them
  * all, across restarts, stops a replay.
  */
 export class SpentNonces {
-  readonly #database: Libsql.Database;
+  readonly #database: Database<Tables>;
 
-  constructor(path: string) {
-    this.#database = new Libsql(path);
-    const { user_version } = this.#database.prepare("pragma user_version").get() as { user_version: number };
-    if (user_version > 1) {
-      this.#database.close();
-      throw new SassError("invalid_setup", `${path} is from a later release; upgrade saihm`);
-    }
-    this.#database.exec(
-      "create table if not exists spent (digest text primary key) without rowid; pragma user_version = 1",
-    );
+  static async open(path: string): Promise<SpentNonces> {
+    return new SpentNonces(await Database.open(path, "sass", migrations));
+  }
+
+  private constructor(database: Database<Tables>) {
+    this.#database = database;
   }
 
   /** True the first time, and never again. */
-  spend(publicKey: Uint8Array, nonce: Uint8Array): boolean {
-    const digest = toHex(sha256(publicKey, nonce).subarray(0, 16));
-    return this.#database.prepare("insert or ignore into spent values (?)").run([digest]).changes === 1;
+  async spend(publicKey: Uint8Array, nonce: Uint8Array): Promise<boolean> {
+    const row = { digest: sha256(publicKey, nonce) };
+    const { numInsertedOrUpdatedRows } = await this.#database.write((tx) =>
+      tx
+        .insertInto("spent_nonces")
+        .values(row)
+        .onConflict((conflict) => conflict.doNothing())
+        .executeTakeFirstOrThrow(),
+    );
+    return numInsertedOrUpdatedRows === 1n;
   }
 
-  close(): void {
-    this.#database.close();
+  close(): Promise<void> {
+    return this.#database.close();
   }
 }

@@ -3,8 +3,8 @@ import { homedir } from "node:os";
 import { resolve } from "node:path";
 import { LRUCache } from "lru-cache";
 import picomatch from "picomatch";
-import { isWithin } from "../branch/view.ts";
 import { quoted } from "../errors.ts";
+import { isWithin } from "../paths.ts";
 import type { Agent } from "./policy.ts";
 import { fits } from "./wildcard.ts";
 

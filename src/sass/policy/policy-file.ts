@@ -1,12 +1,12 @@
 import { realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { parse } from "yaml";
 import { sha256, toHex, utf8 } from "../../protocol/bytes.ts";
 import { messageOf } from "../../protocol/errors.ts";
-import { isWithin } from "../branch/view.ts";
-import { SassError } from "../errors.ts";
+import { firstIssue, SassError } from "../errors.ts";
+import { isWithin } from "../paths.ts";
 import { readSettings } from "../setup/settings.ts";
-import { firstIssue } from "../wire/messages.ts";
 import { type Policy, policySchema } from "./policy.ts";
 
 /** `source` names the text in errors. */
@@ -34,9 +34,14 @@ export function checkWorkspace(workspace: string, dataFolder: string): string {
   return real;
 }
 
+function startSettings({ listen, branching, evidence }: Policy): Record<string, unknown> {
+  return { listen, "branching.mode": branching.mode, evidence };
+}
+
 /** The policy in force, which follows its file. An edit that does not parse leaves the last good one standing. */
 export class PolicyFile {
   readonly #path: string;
+  readonly #atStart: Policy;
   #stamp: string;
   #loaded: { policy: Policy; version: string };
 
@@ -44,6 +49,7 @@ export class PolicyFile {
     this.#path = path;
     this.#stamp = this.#stampNow();
     this.#loaded = this.#load();
+    this.#atStart = this.current;
   }
 
   get current(): Policy {
@@ -53,6 +59,12 @@ export class PolicyFile {
   /** A hash of the text in force. */
   get version(): string {
     return this.#loaded.version;
+  }
+
+  /** The edited settings that a daemon reads only when it starts. */
+  get awaitingRestart(): string[] {
+    const [then, now] = [startSettings(this.#atStart), startSettings(this.current)];
+    return Object.keys(now).filter((name) => !isDeepStrictEqual(then[name], now[name]));
   }
 
   /** Reads the file again if it changed, and says whether it did. A bad edit throws, once. */

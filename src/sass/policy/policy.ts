@@ -68,6 +68,8 @@ export const policySchema = z.strictObject({
     .strictObject({
       seconds: seconds.default(3600),
       grace_seconds: seconds.default(300),
+      /** Longer than a whole tarpit. */
+      login_seconds: seconds.default(360),
       max: positive.default(10),
       max_queued: z.int().min(0).default(64),
       require_channel_binding: z.boolean().default(false),

@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { EventEmitter, once } from "node:events";
 import { constants } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -6,14 +5,10 @@ import { hasCode, messageOf } from "../../protocol/errors.ts";
 import type { Launch } from "../branch/layer.ts";
 import { SassError } from "../errors.ts";
 import type { Sent } from "../wire/messages.ts";
+import { Output } from "./output.ts";
 import { ProcessTree } from "./process-tree.ts";
 import type { Queue, Waiter } from "./queue.ts";
-import { Ring, type Source } from "./ring.ts";
 
-const ringBytes = 1024 * 1024;
-const pieceBytes = 64 * 1024;
-/** How far a command may run ahead of a reader. The rest of the ring keeps what may still be lost on the way. */
-const leadBytes = ringBytes / 8;
 /** How long a killed command's pipes may stay open, held by a process that got away. */
 const drainMs = 2000;
 /** As a shell and `timeout` would report them. */
@@ -44,11 +39,8 @@ export class Execution implements Waiter {
   readonly id: string;
   readonly done: Promise<void>;
   readonly #plan: Plan;
-  readonly #ring = new Ring(ringBytes);
-  readonly #hash = createHash("sha256");
+  readonly #output: Output;
   readonly #events = new EventEmitter().setMaxListeners(0);
-  /** The next offset of each reader. That of a lossless one stays while it is away. */
-  readonly #readers = new Set<{ offset: number }>();
   #position = 0;
   #tree: ProcessTree | undefined;
   #ending: Outcome["ending"] = "exited";
@@ -58,7 +50,7 @@ export class Execution implements Waiter {
   constructor(plan: Plan) {
     this.id = plan.id;
     this.#plan = plan;
-    if (plan.lossless) this.#readers.add({ offset: 0 });
+    this.#output = new Output(plan.lossless);
     this.done = this.#run();
   }
 
@@ -76,10 +68,8 @@ export class Execution implements Waiter {
     if (this.finished || this.#ending !== "exited") return;
     this.#ending = ending;
     this.#tree?.kill();
-    this.#pace();
+    this.#output.drain(drainMs);
     this.#events.emit("change");
-    const { stdout, stderr } = this.#tree?.child ?? {};
-    setTimeout(() => [stdout, stderr].map((pipe) => pipe?.destroy()), drainMs).unref();
   }
 
   /** A command that is still queued ends on any signal. */
@@ -90,16 +80,11 @@ export class Execution implements Waiter {
 
   /** The queue's news, the output from `offset` on, and then the exit code. */
   async *follow(offset: number, stop: AbortSignal): AsyncGenerator<Sent<"ExecuteStream", "response">> {
-    this.#checkOffset(offset);
-    const reader = { offset };
-    if (this.#plan.lossless) this.#readers.clear();
-    this.#readers.add(reader);
+    const reader = this.#output.attach(offset);
     const notice = () => ({ source: "SYSTEM", execution_id: this.id, offset: reader.offset }) as const;
     try {
       for (let told = 0; ; ) {
-        this.#pace();
-        this.#checkOffset(reader.offset);
-        const piece = this.#ring.read(reader.offset, pieceBytes);
+        const piece = this.#output.next(reader);
         if (told !== this.#position) {
           told = this.#position;
           yield { ...notice(), is_queued: told > 0, queue_position: told };
@@ -110,8 +95,7 @@ export class Execution implements Waiter {
         else await once(this.#events, "change", { signal: stop });
       }
     } finally {
-      if (!this.#plan.lossless) this.#readers.delete(reader);
-      this.#pace();
+      this.#output.detach(reader);
     }
     if (this.#failure) throw this.#failure;
     yield { ...notice(), exit_code: this.#exitCode, message: this.#lastWord() };
@@ -127,7 +111,7 @@ export class Execution implements Waiter {
     });
     const ending = this.#ending;
     const exitCode = ending === "exited" ? Number(code) : exitCodes[ending];
-    await ended({ exitCode, ending, outputBytes: this.#ring.written, outputHash: this.#hash.digest("hex") });
+    await ended({ exitCode, ending, ...this.#output.summarise() });
     queue.leave(this);
     this.#exitCode = exitCode;
     this.moved(0);
@@ -152,42 +136,13 @@ export class Execution implements Waiter {
     this.#tree = new ProcessTree(launch);
     const { child } = this.#tree;
     const watchdog = setTimeout(() => this.cancel("timed_out"), this.#plan.timeoutSeconds * 1000);
-    child.stdout.on("data", (data: Buffer) => this.#capture("STDOUT", data));
-    child.stderr.on("data", (data: Buffer) => this.#capture("STDERR", data));
+    this.#output.capture("STDOUT", child.stdout, () => this.#events.emit("change"));
+    this.#output.capture("STDERR", child.stderr, () => this.#events.emit("change"));
     try {
       const [code, signal] = (await once(child, "close")) as [number | null, NodeJS.Signals];
       return code ?? 128 + constants.signals[signal];
     } finally {
       clearTimeout(watchdog);
-    }
-  }
-
-  #capture(source: Source, data: Buffer): void {
-    this.#ring.write(source, data);
-    this.#hash.update(data);
-    this.#pace();
-    this.#events.emit("change");
-  }
-
-  /** A slow reader slows the command down and loses nothing. With no reader, the oldest output goes. */
-  #pace(): void {
-    const behind = [...this.#readers].some(({ offset }) => this.#ring.written - offset > leadBytes);
-    for (const pipe of [this.#tree?.child.stdout, this.#tree?.child.stderr]) {
-      if (behind && this.#ending === "exited") pipe?.pause();
-      else pipe?.resume();
-    }
-  }
-
-  #checkOffset(offset: number): void {
-    const { oldest, written } = this.#ring;
-    if (offset < oldest) {
-      const message = `the output at ${offset} is gone; the oldest available offset is ${oldest}`;
-      throw new SassError("ring_buffer_data_loss", message, { offset: oldest });
-    }
-    if (offset > written) {
-      throw new SassError("stale_offset", `offset ${offset} is past the ${written} bytes of output`, {
-        offset: written,
-      });
     }
   }
 

@@ -1,4 +1,5 @@
-import type { BranchDiff, BranchSummary, MergeOptions } from "../branch/branches.ts";
+import type { BranchDiff, BranchSummary } from "../branch/branches.ts";
+import type { MergeOptions } from "../branch/merge.ts";
 import type { Store } from "../daemon/store.ts";
 
 /** What the person in charge can do to a data folder. An `id` may be a prefix, or left out if there is one branch. */

@@ -28,8 +28,9 @@ export async function anchorAudit(data: string, chain: Chain, privateKey: Hex): 
   const name = hexOf(rawPublicKey(readAuditKey(auditFiles(layoutOf(data).audit).publicKey)));
   const logId = logIdOf(transactor.address, name);
   const witnessed = await latestHead(chain, logId);
-  const { records: size, head: hash } = await verifyAudit(data, { witnessed });
-  if (size === (witnessed?.size ?? 0)) return { logId, size, hash, txHash: null };
+  // A record that a power cut could still take away would make an honest log look rewritten for ever.
+  const { size, hash } = (await verifyAudit(data, { witnessed })).durable;
+  if (size <= (witnessed?.size ?? 0)) return { logId, size, hash, ...witnessed, txHash: null };
   const receipt = await transactor.send(
     anchorTreeHead(chain.deployment, { name, treeSize: size, rootHash: `0x${hash}` }),
   );

@@ -1,5 +1,5 @@
 import { createPublicKey, type KeyObject } from "node:crypto";
-import { createReadStream, existsSync, readFileSync } from "node:fs";
+import { createReadStream, existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { LRUCache } from "lru-cache";
 import { SassError } from "../errors.ts";
@@ -29,6 +29,8 @@ export interface AuditReport {
   records: number;
   /** The last chain hash. */
   head: string | null;
+  /** The part that is on the disk for certain. A running daemon is a moment ahead of it. */
+  durable: Head;
   /** Records whose content was purged. */
   purged: number;
 }
@@ -45,7 +47,8 @@ export async function verifyAudit(data: string, options: VerifyOptions = {}): Pr
     max: 32,
     memoMethod: (session) => readContent(join(files.content, `${session}.jsonl`)),
   });
-  const missing = new Map<string, number[]>();
+  /** By session, the records without content that no purge has explained yet. */
+  const missing = new Map<string, { first: number; count: number }>();
   let head = emptyHead;
   let purged = 0;
 
@@ -59,13 +62,12 @@ export async function verifyAudit(data: string, options: VerifyOptions = {}): Pr
     }
     const { type, session = "", content_hash } = record.event;
     const content = content_hash && contents.memo(session).get(content_hash);
-    if (content_hash && !content)
-      missing
-        .set(session, missing.get(session) ?? [])
-        .get(session)
-        ?.push(head.size);
+    if (content_hash && !content) {
+      const gap = missing.get(session) ?? { first: head.size, count: 0 };
+      missing.set(session, { ...gap, count: gap.count + 1 });
+    }
     if (type === "content_purged") {
-      purged += missing.get(session)?.length ?? 0;
+      purged += missing.get(session)?.count ?? 0;
       missing.delete(session);
     }
     options.visit?.(record, content ? JSON.parse(content).content : undefined);
@@ -75,8 +77,8 @@ export async function verifyAudit(data: string, options: VerifyOptions = {}): Pr
     if (size > head.size) throw invalid(`it has ${head.size} records, and the ${name} head counts ${size}`);
   }
   const [unexplained] = missing.values();
-  if (unexplained) throw invalid(`the content of record ${unexplained[0]} was changed, or removed without a purge`);
-  return { records: head.size, head: head.hash, purged };
+  if (unexplained) throw invalid(`the content of record ${unexplained.first} was changed, or removed without a purge`);
+  return { records: head.size, head: head.hash, durable: expected.signed, purged };
 }
 
 export function readAuditKey(path: string): KeyObject {
@@ -97,10 +99,14 @@ export function readSignedHead(folder: string, key: KeyObject): Head {
   return head;
 }
 
-/** A last line without its end is a write in progress, or one that a crash cut short. */
+/**
+ * The lines that the file has now: a later one could name content that was not there when it was read. A last line
+ * without its end is a write in progress, or one that a crash cut short.
+ */
 async function* wholeLines(path: string): AsyncGenerator<string> {
+  const size = statSync(path, { throwIfNoEntry: false })?.size;
   let rest = "";
-  for await (const text of existsSync(path) ? createReadStream(path, "utf8") : []) {
+  for await (const text of size ? createReadStream(path, { encoding: "utf8", end: size - 1 }) : []) {
     const lines = (rest + text).split("\n");
     rest = lines.pop() ?? "";
     yield* lines;

@@ -14,7 +14,7 @@ export interface Listener {
   close(): Promise<void>;
 }
 
-export interface Doorkeeper {
+interface Doorkeeper {
   /** Whether a connection may go on. */
   connects(address: string, channelValid: boolean): boolean;
   accept(socket: TLSSocket): void;
@@ -24,6 +24,11 @@ const maxConnections = 512;
 
 export function joinAddress(host: string, port: number): string {
   return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+/** Names a connection, the same for its TCP socket and for every wrapper of that. */
+export function keyOf(socket: Socket): string {
+  return `${socket.remoteAddress}:${socket.remotePort}`;
 }
 
 export async function listen(settings: Policy["listen"], layout: Layout, door: Doorkeeper): Promise<Listener> {
@@ -40,7 +45,6 @@ export async function listen(settings: Policy["listen"], layout: Layout, door: D
   const sockets = new Set<Socket>();
   /** Connections that have not finished their handshake. One that closes while here was an invalid channel. */
   const unproven = new Set<string>();
-  const keyOf = (socket: Socket): string => `${socket.remoteAddress}:${socket.remotePort}`;
   secure.on("tlsClientError", (_error, socket) => socket.destroy());
   secure.on("secureConnection", (socket) => {
     socket.on("error", () => {});

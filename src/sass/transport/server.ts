@@ -3,7 +3,6 @@ import { randomUUID } from "node:crypto";
 import type { Http2Server, IncomingHttpHeaders, ServerHttp2Stream } from "node:http2";
 import type { TLSSocket } from "node:tls";
 import { Server, ServerCredentials, type ServerDuplexStream } from "@grpc/grpc-js";
-import type { Logger } from "../../system/log.ts";
 import type { Peer } from "../daemon/call.ts";
 import type { Core } from "../daemon/core.ts";
 import { SassError } from "../errors.ts";
@@ -11,7 +10,7 @@ import type { Policy } from "../policy/policy.ts";
 import type { Layout } from "../setup/layout.ts";
 import { type Method, methods } from "../wire/messages.ts";
 import { channelOptions, exporterOf, headers, sassAlpn, service } from "./grpc.ts";
-import { type Listener, listen } from "./listener.ts";
+import { keyOf, type Listener, listen } from "./listener.ts";
 import { type Origin, serveCall } from "./serve-call.ts";
 
 /** Set by the daemon on every stream, over whatever the caller sent, to find the stream again in its handler. */
@@ -19,12 +18,7 @@ const originHeader = "x-sass-origin";
 /** All that a call without a session may send. */
 const strangerBytes = 64 * 1024;
 
-export async function serveGrpc(
-  core: Core,
-  settings: Policy["listen"],
-  layout: Layout,
-  log: Logger,
-): Promise<Listener> {
+export async function serveGrpc(core: Core, settings: Policy["listen"], layout: Layout): Promise<Listener> {
   const server = new Server({
     ...channelOptions,
     "grpc.max_concurrent_streams": 128,
@@ -32,14 +26,6 @@ export async function serveGrpc(
   });
   const peers = new Map<string, Peer>();
   const origins = new Map<string, Origin>();
-  const connects = (address: string, channelValid: boolean): boolean => {
-    try {
-      return core.connects(address, channelValid);
-    } catch (err) {
-      log.error({ err }, "cannot record a dropped connection");
-      return false;
-    }
-  };
 
   // On the wire every kind of call is a two-way stream, so one handler serves them all.
   for (const method of Object.keys(methods) as Method[]) {
@@ -61,10 +47,9 @@ export async function serveGrpc(
     if (!peer) return void stream.on("error", () => {}).destroy();
     const spoofed =
       /^application\/grpc\+saki\b/i.test(received["content-type"] ?? "") && socket.alpnProtocol !== sassAlpn;
-    if (!connects(peer.address, !spoofed)) return peer.drop();
+    if (!core.connects(peer.address, !spoofed)) return peer.drop();
     const sessionId = received[headers.session]?.toString();
-    if (!core.knows(sessionId, peer))
-      limitStranger(stream, received, () => connects(peer.address, false) || peer.drop());
+    if (!core.knows(sessionId, peer)) limitStranger(stream, received, () => core.refuse(peer));
     origins.set(id, { peer, stream, sessionId });
     stream.once("close", () => origins.delete(id));
   });
@@ -72,11 +57,12 @@ export async function serveGrpc(
   const accept = (socket: TLSSocket): void => {
     const key = keyOf(socket);
     if (peers.has(key)) return void socket.destroy();
-    peers.set(key, peerOf(socket, settings.mutual_tls));
-    socket.once("close", () => peers.delete(key));
+    const peer = peerOf(socket, settings.mutual_tls);
+    peers.set(key, peer);
+    socket.once("close", core.awaitLogin(peer)).once("close", () => peers.delete(key));
     injector.injectConnection(socket);
   };
-  const listener = await listen(settings, layout, { connects, accept });
+  const listener = await listen(settings, layout, { connects: core.connects.bind(core), accept });
   return {
     address: listener.address,
     async close(): Promise<void> {
@@ -91,10 +77,6 @@ function http2ServerOf(server: Server): Http2Server {
   const [found] = (server as unknown as { http2Servers?: Map<Http2Server, unknown> }).http2Servers?.keys() ?? [];
   if (!found) throw new SassError("internal", "this version of @grpc/grpc-js is not supported; install 1.14");
   return found;
-}
-
-function keyOf(socket: TLSSocket): string {
-  return `${socket.remoteAddress}:${socket.remotePort}`;
 }
 
 function peerOf(socket: TLSSocket, mutual: boolean): Peer {

@@ -1,6 +1,6 @@
 // The abstract messages (section 3.3). They have the names in proto/sakissh.proto, and know no transport.
 import { z } from "zod";
-import { SassError } from "../errors.ts";
+import { firstIssue, SassError } from "../errors.ts";
 
 const text = z.string().default("");
 const flag = z.boolean().default(false);
@@ -126,9 +126,4 @@ export function parseMessage<M extends Method, S extends Side>(method: M, side: 
   const result = methods[method][side].safeParse(value);
   if (result.success) return result.data as Received<M, S>;
   throw new SassError("invalid_request", `the ${side} of ${method} is malformed: ${firstIssue(result.error)}`);
-}
-
-/** `field.path: what is wrong` */
-export function firstIssue({ issues: [issue] }: z.ZodError): string {
-  return [issue?.path.join(".").slice(0, 200), issue?.message].filter(Boolean).join(": ");
 }
