@@ -61,15 +61,21 @@ export function list<Row>(
   };
 }
 
-/** The row that has the id `input` in the column `key`, which is named as the argument is. */
+/** The row that has the id `input` in the column `key`. */
 export async function rowById<Row>(table: Table<Row>, key: PgColumn, input: string): Promise<Row | undefined> {
-  const [source, id]: [AnyTable, string] = [table, storedId(input, key.name)];
+  const [source, id]: [AnyTable, string] = [table, idFor(key, input)];
   return (await db.select().from(source).where(eq(key, id)))[0] as Row | undefined;
 }
 
-/** The condition that a column holds the id `input`. The column is named as the argument is. */
+/** The condition that a column holds the id `input`. */
 export function idIs(column: PgColumn, input: Maybe<string>): Condition {
-  return input == null ? undefined : eq(column, storedId(input, column.name));
+  return input == null ? undefined : eq(column, idFor(column, input));
+}
+
+/** A bad id is refused in the name of its argument, which is the column's name in camel case. */
+function idFor(column: PgColumn, input: string): string {
+  const argument = column.name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
+  return storedId(input, argument);
 }
 
 export function once<T>(read: () => PromiseLike<T>): () => Promise<T> {

@@ -1,4 +1,5 @@
 import { executeProposal } from "../../src/chain/calls.ts";
+import { revertOf } from "../../src/chain/errors.ts";
 import { readGovernanceForm, readProposal } from "../../src/chain/reads.ts";
 import { Transactor } from "../../src/chain/transactor.ts";
 import { sha256, toHex, utf8 } from "../../src/protocol/bytes.ts";
@@ -16,7 +17,7 @@ export interface HistoryOptions {
 }
 
 /** A stream of choices that the seed decides. */
-function diceFor(seed: number) {
+export function diceFor(seed: number) {
   let draws = 0;
   const bytes = () => Buffer.from(sha256(utf8(`${seed}/${draws++}`)));
   const below = (bound: number) => bytes().readUInt32BE() % bound;
@@ -117,7 +118,11 @@ export async function anchorHistory(chain: TestChain, { seed, operations, holder
     open = open.filter((proposal) => !closed.includes(proposal));
     for (const { propId } of closed) {
       const passed = (await readProposal(client, deployment, propId))?.state === "PASSED";
-      if (below(4) > 0 && passed) await stranger.send(executeProposal(deployment, propId));
+      if (below(4) === 0 || !passed) continue;
+      // A shorter window lets a newer proposal overtake an older one, which then stays PASSED.
+      await stranger.send(executeProposal(deployment, propId)).catch((error) => {
+        if (revertOf(error)?.errorName !== "ProposalSuperseded") throw error;
+      });
     }
   }
 
