@@ -5,6 +5,7 @@ import { scanEvents } from "../chain/events.ts";
 import { SaihmError } from "../protocol/errors.ts";
 import { emptyLedger, type Ledger } from "./ledger.ts";
 import { replay } from "./replay.ts";
+import { checkExecutionTime } from "./replay-governance.ts";
 
 /** One pass over a deployment's events, which can stop at any block and go on from there. */
 export class History {
@@ -28,6 +29,11 @@ export class History {
     if (!block || block.number < fromBlock - 1) changed();
     for await (const events of scanEvents(this.#client, this.#deployment, { fromBlock, toBlock: block.number })) {
       replay(this.ledger, events);
+      for (const event of events) {
+        if (event.type !== "ProposalExecuted") continue;
+        const { timestamp } = (await readBlock(this.#client, event.blockNumber)) ?? changed();
+        checkExecutionTime(this.ledger, event.propId, timestamp);
+      }
       this.#onPage(this.ledger);
     }
     this.#stops.push(block);

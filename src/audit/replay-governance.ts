@@ -56,6 +56,12 @@ export function vote(
   return undefined;
 }
 
+/** The event of an execution has no time, so whoever reads the blocks brings it. */
+export function checkExecutionTime(ledger: Ledger, propId: PropId, blockTime: number): void {
+  const closesAt = ledger.proposals.get(propId)?.stored.closesAt ?? 0;
+  if (blockTime < closesAt) flag(ledger, `proposal ${propId}`, "it was executed before voting had closed");
+}
+
 export function execute(ledger: Ledger, propId: PropId): void {
   const proposal = ledger.proposals.get(propId);
   if (!proposal || proposal.stored.executed || !passes(proposal.stored, proposal.stored.supply)) {

@@ -37,7 +37,7 @@ function proven({ holderId, cellId, requestedAt, erasedAt, chainId, anchor, bloc
   return [
     `Holder ${holderId} signed a request, dated ${isoTime(requestedAt)}, to erase cell ${cellId}.`,
     `The anchor contract ${anchor} on chain ${chainId} recorded that very request at ${isoTime(erasedAt)}, in block ${blockNumber}.`,
-    "The cell is on that anchor's blacklist, which only grows. No operator or client that keeps to the protocol returns it again.",
+    "The cell is on that anchor's blacklist. No operator or client that keeps to the protocol returns it again.",
   ];
 }
 
@@ -48,6 +48,7 @@ function unproven({ anchor, anchorExpected, chainId }: ProvenErasure): string[] 
   const local = "That anyone else saw it. This is a local chain, which its owner can rewrite.";
   return [
     trust,
+    "That the contracts at that address are the published ones. Altered contracts could take a cell off the blacklist, so check their source on the chain's own explorer.",
     ...(networkOf(chainId) === networks.local ? [local] : []),
     "That no copy exists. Whoever could read the memory before it was erased, a grantee or the holder, may have kept the text.",
     "That the key is gone. In operator custody that rests on the operator deleting it, from backups too; in device custody, on the holder's machine. In derived custody the seed still opens any old copy. The chain does not show which custody the cell had.",

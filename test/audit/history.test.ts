@@ -4,11 +4,13 @@ import { audit } from "../../src/audit/index.ts";
 import { emptyLedger } from "../../src/audit/ledger.ts";
 import { replay } from "../../src/audit/replay.ts";
 import { nextHead } from "../../src/chain/batch.ts";
+import { connect } from "../../src/chain/client.ts";
 import { deploymentId } from "../../src/chain/deployment.ts";
 import { type ChainEvent, findEvents } from "../../src/chain/events.ts";
 import { merkleRoot } from "../../src/chain/merkle.ts";
 import { secondsPerDay } from "../../src/protocol/time.ts";
 import { forgedItem, holderNamed, randomId, type SignedItem } from "../support/relayer.ts";
+import { lyingProxy } from "./liars.ts";
 import { alice, assertFindings, bob, honestScene } from "./scene.ts";
 
 const scene = await honestScene();
@@ -148,4 +150,22 @@ test("an execution of a proposal that is unknown, lost or already executed is na
     const ledger = replayed(() => [{ type: "ProposalExecuted", propId }]);
     assertFindings(ledger, `history: proposal ${propId}: it was executed without having passed`);
   }
+});
+
+test("so is an execution in a block from before the deadline", async (t) => {
+  const { closesAt } = events.find((event) => event.type === "ProposalCreated")!;
+  const { blockNumber } = events.find((event) => event.type === "ProposalExecuted")!;
+  const node = await lyingProxy(scene.rpcUrl);
+  t.after(() => node.close());
+  const executedAt = (time: number) => {
+    node.lie = ({ result }) => {
+      if (result?.timestamp && Number(result.number) === blockNumber) result.timestamp = `0x${time.toString(16)}`;
+    };
+    return audit({ client: connect(node.url), deployment: scene.deployment });
+  };
+  assertFindings(await executedAt(closesAt));
+  assertFindings(
+    await executedAt(closesAt - 1),
+    `history: proposal ${enacted.id}: it was executed before voting had closed`,
+  );
 });
