@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { RateLimiter } from "../http/rate-limit.ts";
+import type { RequestKind } from "../protocol/envelope.ts";
 import { errorStatus, hasCode, SaihmError } from "../protocol/errors.ts";
 import type { CellId } from "../protocol/ids.ts";
 import { limits } from "../protocol/limits.ts";
@@ -31,6 +32,12 @@ interface Parts {
   serviceLevel: ServiceLevel;
 }
 
+interface Answer {
+  bytes: Uint8Array;
+  /** False for a write that ran out of time before its anchor. */
+  complete: boolean;
+}
+
 /** How long a forget waits for its tier. Past that, the sweeper goes on trying. */
 const deletionWaitMs = 2_000;
 
@@ -54,13 +61,11 @@ export class Calls {
   async answer(call: Call): Promise<Uint8Array> {
     const started = performance.now();
     const request = await this.#context.directory.authenticate(call);
-    // Only a verified call is charged, or anyone could use up another holder's allowance. New ids are free to make,
-    // so newcomers share one.
-    this.#throttle(request.newcomer ? "newcomers" : request.fields.holderId);
-
-    let outcome = "failed";
+    let [outcome, charged] = ["failed", false];
     try {
-      const { bytes, complete } = await this.#dispatch(request, call.early === true);
+      const earlier = await this.#screen(request);
+      charged = !earlier;
+      const { bytes, complete } = await this.#dispatch(request, earlier, call.early === true);
       if (complete) outcome = "answered";
       return bytes;
     } catch (error) {
@@ -68,30 +73,41 @@ export class Calls {
       throw error;
     } finally {
       const elapsed = performance.now() - started;
-      this.#parts.serviceLevel.count(elapsed, outcome !== "failed");
+      // Replays cost nothing to make, and must not pad prs.
+      if (charged || outcome === "failed") this.#parts.serviceLevel.count(elapsed, outcome !== "failed");
       this.#context.metrics.calls.observe({ operation: request.fields.operation, outcome }, elapsed / 1000);
     }
   }
 
-  async #dispatch(request: Request, early: boolean): Promise<{ bytes: Uint8Array; complete: boolean }> {
-    const { db, directory } = this.#context;
-    const { fields, receiptId, newcomer } = request;
+  /**
+   * Gives what became of a request that was accepted before, or charges a new one to its holder's rate. Signed
+   * requests turn up on chain and in certificates, so anyone can send them again: that must cost their holder nothing.
+   */
+  async #screen({ fields, receiptId, newcomer }: Request): Promise<Accepted | undefined> {
+    const { db, settings } = this.#context;
     if (fields.operation === "ATTEST")
       throw new SaihmError("invalid_argument", "an attestation is posted on chain, not to the operator");
-    const reads = fields.operation === "RECALL" || fields.operation === "STATUS" || fields.operation === "RECEIPTS";
-    // A repeat of a write gets its receipt however late it comes.
-    const earlier = reads ? undefined : await acceptedBefore(db.read, receiptId);
-    if (!earlier) this.#checkFresh(fields.timestamp);
-    if (newcomer) await directory.enrol(fields.holderId, newcomer);
-    if (reads) return { bytes: await this.#read(request), complete: true };
+    if (!isRead(fields.operation)) {
+      // A repeat of a write gets its receipt however late it comes.
+      const earlier = await acceptedBefore(db.read, receiptId);
+      if (earlier) return earlier;
+    } else if (settings.publishEnvelopes && (await acceptedBefore(db.read, receiptId))) {
+      throw new SaihmError("stale_request", "this read was answered, and its envelope is public now; sign a new one");
+    }
+    this.#checkFresh(fields.timestamp);
+    // New ids are free to make, so newcomers share one allowance.
+    this.#throttle(newcomer ? "newcomers" : fields.holderId);
+    return undefined;
+  }
+
+  async #dispatch(request: Request, earlier: Accepted | undefined, early: boolean): Promise<Answer> {
+    const { fields, newcomer } = request;
+    if (newcomer) await this.#context.directory.enrol(fields.holderId, newcomer);
+    if (isRead(fields.operation)) return { bytes: await this.#read(request), complete: true };
     return this.#write(request as Receipted, earlier, early && fields.operation === "REMEMBER");
   }
 
-  async #write(
-    request: Receipted,
-    earlier: Accepted | undefined,
-    early: boolean,
-  ): Promise<{ bytes: Uint8Array; complete: boolean }> {
+  async #write(request: Receipted, earlier: Accepted | undefined, early: boolean): Promise<Answer> {
     const { fields, receiptId, signed } = request;
     const { operation, holderId, subjectId } = fields;
     const needsChain = !early && !takesAway(operation);
@@ -174,4 +190,8 @@ export class Calls {
     if (retryAfter)
       throw new SaihmError("rate_limited", `too many calls; try again in ${retryAfter} s`, { retryAfter });
   }
+}
+
+function isRead(kind: RequestKind): boolean {
+  return kind === "RECALL" || kind === "STATUS" || kind === "RECEIPTS";
 }

@@ -10,12 +10,14 @@ import { openDatabase, openTiers } from "./storage.ts";
 import { bindDeployment } from "./store/binding.ts";
 import type { Tables } from "./store/tables.ts";
 import type { Tiers } from "./tiers/tiers.ts";
+import { Verifier } from "./verifying/verifier.ts";
 
 /** What the parts of one running operator share. */
 export interface Context {
   settings: Settings;
   db: Database<Tables>;
   tiers: Tiers;
+  verifier: Verifier;
   directory: Directory;
   client: ChainClient;
   view: ChainView;
@@ -29,7 +31,7 @@ export interface Context {
  */
 export async function openContext(settings: Settings): Promise<Context> {
   const { deployment, log } = settings;
-  const client = connect(settings.rpcUrls, { timeoutMs: 15_000, retryCount: 1 });
+  const client = settings.client ?? connect(settings.rpcUrls, { timeoutMs: 15_000, retryCount: 1 });
   const view = await ChainView.open(client, deployment);
   const tiers = await openTiers(settings);
   const db = await openDatabase(settings);
@@ -38,15 +40,17 @@ export async function openContext(settings: Settings): Promise<Context> {
     const mirror = new Mirror({ db, client, deployment, view, log });
     await mirror.sync();
     await db.scrub();
-    const directory = new Directory(db, deploymentId(deployment), settings.enrolment);
-    return { settings, db, tiers, directory, client, view, mirror, metrics: new Metrics() };
+    const verifier = new Verifier(log);
+    const directory = new Directory(db, verifier, deploymentId(deployment), settings.enrolment);
+    return { settings, db, tiers, verifier, directory, client, view, mirror, metrics: new Metrics() };
   } catch (error) {
     await db.close();
     throw error;
   }
 }
 
-export async function closeContext({ db, tiers }: Context): Promise<void> {
+export async function closeContext({ db, tiers, verifier }: Context): Promise<void> {
+  await verifier.close();
   await db.close();
-  tiers.close();
+  await tiers.close();
 }

@@ -6,7 +6,6 @@ import {
   envelopeFormat,
   receiptIdOf,
   type SignedEnvelope,
-  verifyEnvelope,
 } from "../protocol/envelope.ts";
 import { SaihmError } from "../protocol/errors.ts";
 import type { HolderId, ReceiptId } from "../protocol/ids.ts";
@@ -14,6 +13,7 @@ import { type KeyRecord, keyRecordFormat, verifyKeyRecord } from "../protocol/ke
 import type { Call } from "../protocol/messages.ts";
 import type { Database } from "../sql/database.ts";
 import type { Tables } from "./store/tables.ts";
+import type { Verifier } from "./verifying/verifier.ts";
 
 /** A request whose signature has been checked. */
 export interface Request<Fields = Envelope> {
@@ -30,24 +30,27 @@ export interface Request<Fields = Envelope> {
 /** The holders' public keys, and who among them may store. */
 export class Directory {
   readonly #db: Database<Tables>;
+  readonly #verifier: Verifier;
   readonly #deployment: DeploymentId;
   readonly #allowed: Set<HolderId> | undefined;
   readonly #publicKeys = new LRUCache<HolderId, Uint8Array>({ max: 10_000 });
 
-  constructor(db: Database<Tables>, deployment: DeploymentId, enrolment: "open" | HolderId[]) {
+  constructor(db: Database<Tables>, verifier: Verifier, deployment: DeploymentId, enrolment: "open" | HolderId[]) {
     this.#db = db;
+    this.#verifier = verifier;
     this.#deployment = deployment;
     this.#allowed = enrolment === "open" ? undefined : new Set(enrolment);
   }
 
   /** Checks that a call is what its holder signed for this deployment. It changes nothing. */
   async authenticate(call: Call): Promise<Request> {
-    const { holderId } = envelopeFormat.decode(call.envelope);
+    const fields = envelopeFormat.decode(call.envelope);
+    const { holderId } = fields;
     const known = await this.publicKey(holderId);
     const newcomer = known ? undefined : this.#vet(holderId, call.keyRecord);
     const publicKey = known ?? newcomer?.publicKey ?? new Uint8Array();
     const signed = { envelope: call.envelope, signature: call.signature };
-    const fields = verifyEnvelope(signed, publicKey, this.#deployment);
+    await this.#verifier.run("verifyEnvelope", signed, publicKey, this.#deployment);
 
     const { body } = call;
     if (!(body && fields.bodyHash ? equalBytes(sha256(body), fields.bodyHash) : !body && !fields.bodyHash)) {
@@ -57,13 +60,7 @@ export class Directory {
   }
 
   async enrol(holderId: HolderId, record: KeyRecord): Promise<void> {
-    const row = {
-      holder_id: holderId,
-      key_record: keyRecordFormat.encode(record),
-      stored_bytes: 0,
-      day: 0,
-      writes_that_day: 0,
-    };
+    const row = { holder_id: holderId, key_record: keyRecordFormat.encode(record) };
     await this.#db.write((tx) =>
       tx
         .insertInto("holders")

@@ -1,3 +1,4 @@
+import type { ChainClient } from "../chain/client.ts";
 import type { Deployment } from "../chain/deployment.ts";
 import type { TransactorOptions } from "../chain/transactor.ts";
 import { isLoopback } from "../http/loopback.ts";
@@ -11,6 +12,8 @@ export interface OperatorOptions extends StorageOptions, Pick<TransactorOptions,
   deployment: Deployment;
   /** Tried in order. */
   rpcUrls: string[];
+  /** For a chain in this very process, a way to it that saves the trips over HTTP. */
+  client?: ChainClient | undefined;
   relayerKey: `0x${string}`;
   /** 0 takes any free port. */
   port: number;

@@ -1,23 +1,38 @@
+import { sql } from "kysely";
 import { SaihmError } from "../protocol/errors.ts";
 import type { HolderId } from "../protocol/ids.ts";
 import { nowSeconds, secondsPerDay } from "../protocol/time.ts";
+import { prepared } from "../sql/prepared.ts";
 import type { Settings } from "./options.ts";
 import type { Tx } from "./store/tables.ts";
 import { usageSince } from "./store/usage.ts";
 
 type Quotas = Pick<Settings, "writesPerDay" | "storedBytes" | "gasPerDay">;
 
+const usedBy = prepared((tx: Tx, { holderId }: { holderId: HolderId }) =>
+  tx.selectFrom("accounts").select(["day", "writes_that_day", "stored_bytes"]).where("holder_id", "=", holderId),
+);
+
+const countWrite = prepared((tx: Tx, { holderId, day, bytes }: { holderId: HolderId; day: number; bytes: number }) =>
+  tx
+    .insertInto("accounts")
+    .values({ holder_id: holderId, day, writes_that_day: 1, stored_bytes: bytes })
+    .onConflict((conflict) =>
+      conflict.column("holder_id").doUpdateSet({
+        day,
+        writes_that_day: sql`case when accounts.day = excluded.day then accounts.writes_that_day + 1 else 1 end`,
+        stored_bytes: sql`accounts.stored_bytes + excluded.stored_bytes`,
+      }),
+    ),
+);
+
 /** Refuses a write that would pass a quota. Forgetting and revoking never come here: no quota may stand in their way. */
 export async function checkQuotas(tx: Tx, quotas: Quotas, holderId: HolderId, bytes: number): Promise<void> {
   const { writesPerDay = Number.POSITIVE_INFINITY, storedBytes = Number.POSITIVE_INFINITY } = quotas;
-  if (await isGasSpent(tx, quotas)) throw untilTomorrow("the operator has spent today's gas budget");
+  await checkGasBudget(tx, quotas);
   if (quotas.writesPerDay === undefined && quotas.storedBytes === undefined) return;
 
-  const used = await tx
-    .selectFrom("holders")
-    .select(["day", "writes_that_day", "stored_bytes"])
-    .where("holder_id", "=", holderId)
-    .executeTakeFirstOrThrow();
+  const [used = { day: 0, writes_that_day: 0, stored_bytes: 0 }] = (await usedBy(tx, { holderId })).rows;
   if ((used.day === today() ? used.writes_that_day : 0) >= writesPerDay) {
     throw untilTomorrow(`this holder has made its ${writesPerDay} writes for today`);
   }
@@ -32,25 +47,12 @@ export async function checkQuotas(tx: Tx, quotas: Quotas, holderId: HolderId, by
 /** Checks the quotas, and counts a write against them. */
 export async function chargeQuotas(tx: Tx, quotas: Quotas, holderId: HolderId, bytes: number): Promise<void> {
   await checkQuotas(tx, quotas, holderId, bytes);
-  const day = today();
-  await tx
-    .updateTable("holders")
-    .set((row) => ({
-      day,
-      writes_that_day: row
-        .case()
-        .when("day", "=", day)
-        .then(row("writes_that_day", "+", 1))
-        .else(1)
-        .end(),
-      stored_bytes: row("stored_bytes", "+", bytes),
-    }))
-    .where("holder_id", "=", holderId)
-    .execute();
+  await countWrite(tx, { holderId, day: today(), bytes });
 }
 
-export async function isGasSpent(tx: Tx, { gasPerDay }: Quotas): Promise<boolean> {
-  return gasPerDay !== undefined && (await usageSince(tx, today() * secondsPerDay)).gas >= gasPerDay;
+export async function checkGasBudget(tx: Tx, { gasPerDay }: Quotas): Promise<void> {
+  if (gasPerDay !== undefined && (await usageSince(tx, today() * secondsPerDay)).gas >= gasPerDay)
+    throw untilTomorrow("the operator has spent today's gas budget");
 }
 
 function today(): number {

@@ -2,9 +2,10 @@ import { maxCellBytes } from "../protocol/cell.ts";
 import type { CellId, HolderId } from "../protocol/ids.ts";
 import { type Entry, type Page, pageLength, type RecallBody, type ServedShare } from "../protocol/messages.ts";
 import { isExpired } from "../protocol/sharing.ts";
+import { prepared } from "../sql/prepared.ts";
 import { forEachConcurrently } from "../system/concurrency.ts";
 import type { Context } from "./context.ts";
-import type { Tables } from "./store/tables.ts";
+import type { Tables, Tx } from "./store/tables.ts";
 
 /** A page ends with the entry that takes it past this size. */
 const pageBytes = 4 * 1024 * 1024;
@@ -19,11 +20,21 @@ interface Question extends Moment {
   withOwnShares: boolean;
 }
 
+const changes = prepared((tx: Tx, { readerId, cursor }: { readerId: HolderId; cursor: number }) =>
+  tx
+    .selectFrom("feed")
+    .select(["cell_id", "position"])
+    .where("reader_id", "=", readerId)
+    .where("position", ">", cursor)
+    .orderBy("position")
+    .limit(pageLength + 1),
+);
+
 /** What has changed for a reader since its cursor, or how the cells that it names stand. Each is judged as of now. */
 export async function recall(context: Context, readerId: HolderId, body: RecallBody, moment: Moment): Promise<Page> {
   const wanted =
     body.cellIds?.map((cell_id) => ({ cell_id, position: body.cursor })) ??
-    (await changes(context, readerId, body.cursor));
+    (await changes(context.db.read, { readerId, cursor: body.cursor })).rows;
   const question = { ...moment, readerId, withOwnShares: body.cellIds !== undefined };
   const entries = await entriesFor(
     context,
@@ -36,21 +47,6 @@ export async function recall(context: Context, readerId: HolderId, body: RecallB
     cursor: wanted[entries.length - 1]?.position ?? body.cursor,
     more: entries.length < wanted.length,
   };
-}
-
-function changes(
-  { db }: Context,
-  readerId: HolderId,
-  cursor: number,
-): Promise<{ cell_id: CellId; position: number }[]> {
-  return db.read
-    .selectFrom("feed")
-    .select(["cell_id", "position"])
-    .where("reader_id", "=", readerId)
-    .where("position", ">", cursor)
-    .orderBy("position")
-    .limit(pageLength + 1)
-    .execute();
 }
 
 /** Entries for as many of the cells, in order, as fit a page. */

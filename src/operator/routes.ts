@@ -1,5 +1,6 @@
-import type { IncomingMessage } from "node:http";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import type { HttpBindings } from "@hono/node-server";
+import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { Hono } from "hono";
 import type { Deployment } from "../chain/deployment.ts";
 import { readBody } from "../http/body.ts";
@@ -26,18 +27,17 @@ const large = { bytes: 32 * 1024, atOnce: 64 };
 export function createApp(context: Context, calls: Calls, health: Health): App {
   const { settings, directory, metrics, view } = context;
   const app: App = new Hono();
-  const cbor = (bytes: Uint8Array): Response => new Response(bytes, { headers: { "content-type": cborType } });
   const admitted = gate();
 
-  app.post(routes.calls, ({ env: { incoming } }) =>
-    admitted(incoming, async () => cbor(await calls.answer(callFormat.decode(await readCall(incoming))))),
+  app.post(routes.calls, ({ env: { incoming, outgoing } }) =>
+    admitted(incoming, async () => sendCbor(outgoing, await calls.answer(callFormat.decode(await readCall(incoming))))),
   );
 
-  app.get(`${routes.holders}/:holderId`, async ({ req }) => {
+  app.get(`${routes.holders}/:holderId`, async ({ req, env }) => {
     const holderId = parseId<HolderId>(req.param("holderId"), "holderId");
     const record = await directory.keyRecord(holderId);
     if (!record) throw unknownGrantee(holderId);
-    return cbor(record);
+    return sendCbor(env.outgoing, record);
   });
 
   app.get(routes.description, async ({ req }) => {
@@ -68,6 +68,12 @@ export function createApp(context: Context, calls: Calls, health: Health): App {
   );
   app.onError((error) => refuse(context, error));
   return app;
+}
+
+/** Straight to the socket: a `Response` would pass the bytes through a web stream, which costs more than a recall. */
+function sendCbor(outgoing: ServerResponse, bytes: Uint8Array): Response {
+  outgoing.writeHead(200, { "content-type": cborType, "content-length": bytes.length }).end(bytes);
+  return RESPONSE_ALREADY_SENT;
 }
 
 async function readCall(incoming: IncomingMessage): Promise<Uint8Array> {

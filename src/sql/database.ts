@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { type Kysely, sql } from "kysely";
+import { CompiledQuery, type Kysely } from "kysely";
 import { CodedError, messageOf, SaihmError } from "../protocol/errors.ts";
 import type { Driver, Lock } from "./driver.ts";
 import { type Migration, migrate } from "./migrations.ts";
@@ -8,11 +8,18 @@ export type { Lock, Migration };
 
 interface Write<Tables> {
   work(tx: Kysely<Tables>): Promise<unknown>;
+  durable: boolean;
   resolve(value: unknown): void;
   reject(error: unknown): void;
 }
 
 const maxGroup = 256;
+
+const savepoint = {
+  set: CompiledQuery.raw("savepoint one_write"),
+  release: CompiledQuery.raw("release savepoint one_write"),
+  rollBack: CompiledQuery.raw("rollback to savepoint one_write"),
+};
 
 export function isPostgresUrl(location: string): boolean {
   return /^postgres(ql)?:\/\//.test(location);
@@ -61,10 +68,12 @@ export class Database<Tables> {
   /**
    * Runs `work` atomically, and settles once its changes are durable. Writes that wait together share one commit;
    * one that throws is undone alone. `work` should await nothing but `tx`, since every other writer waits for it.
+   *
+   * `durable: false` is for what can be worked out again. It skips the flush, so a power cut may undo it, whole.
    */
-  write<T>(work: (tx: Kysely<Tables>) => Promise<T>): Promise<T> {
+  write<T>(work: (tx: Kysely<Tables>) => Promise<T>, { durable = true } = {}): Promise<T> {
     return new Promise<T>((resolve, reject) => {
-      if (this.#waiting.push({ work, resolve, reject }) === 1) void this.#inTurn(() => this.#drain());
+      if (this.#waiting.push({ work, durable, resolve, reject }) === 1) void this.#inTurn(() => this.#drain());
     });
   }
 
@@ -97,13 +106,12 @@ export class Database<Tables> {
 
   async #commit(group: Write<Tables>[]): Promise<void> {
     const outcomes: (() => void)[] = [];
+    const settle = group.length === 1 ? alone : underSavepoint;
+    const runAll = async (tx: Kysely<Tables>): Promise<void> => {
+      for (const write of group) outcomes.push(await settle(tx, write));
+    };
     try {
-      await this.#driver.transaction(async (tx) => {
-        for (const { work, resolve, reject } of group) {
-          const settle = group.length === 1 ? alone : underSavepoint;
-          outcomes.push(await settle(tx, { work, resolve, reject }));
-        }
-      });
+      await this.#driver.transaction(runAll, { durable: group.some(({ durable }) => durable) });
       for (const announce of outcomes) announce();
     } catch (error) {
       for (const write of group) write.reject(error);
@@ -118,14 +126,14 @@ async function alone<Tables>(tx: Kysely<Tables>, write: Write<Tables>): Promise<
 }
 
 async function underSavepoint<Tables>(tx: Kysely<Tables>, write: Write<Tables>): Promise<() => void> {
-  await sql`savepoint one_write`.execute(tx);
+  await tx.executeQuery(savepoint.set);
   try {
     const announce = await alone(tx, write);
-    await sql`release savepoint one_write`.execute(tx);
+    await tx.executeQuery(savepoint.release);
     return announce;
   } catch (error) {
-    await sql`rollback to savepoint one_write`.execute(tx);
-    await sql`release savepoint one_write`.execute(tx);
+    await tx.executeQuery(savepoint.rollBack);
+    await tx.executeQuery(savepoint.release);
     return () => write.reject(error);
   }
 }

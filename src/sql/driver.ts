@@ -11,8 +11,8 @@ export interface Lock {
 export interface Driver<Tables> {
   readonly dialect: "sqlite" | "postgres";
   readonly read: Kysely<Tables>;
-  /** Runs `work` in a transaction, while no other process is in one. */
-  transaction(work: (tx: Kysely<Tables>) => Promise<void>): Promise<void>;
+  /** Runs `work` in a transaction, while no other process is in one. A durable one is flushed to the disk. */
+  transaction(work: (tx: Kysely<Tables>) => Promise<void>, options: { durable: boolean }): Promise<void>;
   tryLock(name: string): Promise<Lock | undefined>;
   scrub(): Promise<boolean>;
   close(): Promise<void>;

@@ -25,7 +25,7 @@ export function statements(build: (dialect: Dialect) => string[]): Migration {
  */
 export async function migrate(driver: Driver<unknown>, component: string, migrations: Migration[]): Promise<void> {
   const dialect: Dialect = { name: driver.dialect, bytes: driver.dialect === "sqlite" ? "blob" : "bytea" };
-  await driver.transaction(async (tx) => {
+  const applyMissing = async (tx: Kysely<unknown>): Promise<void> => {
     const table = sql.table(`${component}_schema`);
     await sql`create table if not exists ${table} (version integer primary key)`.execute(tx);
     const found = (await sql`select version from ${table}`.execute(tx)).rows.length;
@@ -38,5 +38,6 @@ export async function migrate(driver: Driver<unknown>, component: string, migrat
       await step(tx, dialect);
       await sql`insert into ${table} (version) values (${index + 1})`.execute(tx);
     }
-  });
+  };
+  await driver.transaction(applyMissing, { durable: true });
 }

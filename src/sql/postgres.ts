@@ -26,9 +26,10 @@ export function openPostgres<Tables>(url: string, component: string): Driver<Tab
   return {
     dialect: "postgres",
     read,
-    transaction: (work) =>
+    transaction: (work, { durable }) =>
       read.transaction().execute(async (tx) => {
         await sql`select pg_advisory_xact_lock(hashtext(current_schema()), hashtext(${component}))`.execute(tx);
+        if (!durable) await sql`set local synchronous_commit = off`.execute(tx);
         await work(tx);
         // After a failed statement that `work` caught, COMMIT would roll back and report no error. This reports one.
         await sql`select 1`.execute(tx);

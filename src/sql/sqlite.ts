@@ -13,6 +13,13 @@ import { tryLockFile } from "./lock-file.ts";
 /** How long a writer waits for other processes, in milliseconds. */
 const patience = 30_000;
 
+/**
+ * A savepoint's copies of pages may hold keys, so they stay in memory. Cache and log take 16 MB each: a page that
+ * changes many times between checkpoints is copied back once.
+ */
+const writerSettings = `pragma synchronous = full; pragma secure_delete = on; pragma foreign_keys = on;
+  pragma temp_store = memory; pragma cache_size = -16384; pragma wal_autocheckpoint = 4096`;
+
 /** SQLite in WAL mode, with one connection that writes and one that sees only what is committed. */
 export async function openSqlite<Tables>(path: string): Promise<Driver<Tables>> {
   makePrivateFolder(dirname(path));
@@ -22,21 +29,25 @@ export async function openSqlite<Tables>(path: string): Promise<Driver<Tables>> 
 
   const writer = new Libsql(path, { timeout: 0 });
   await whenFree(() => writer.exec("pragma journal_mode = wal"));
-  await whenFree(() => writer.exec("pragma synchronous = full; pragma secure_delete = on; pragma foreign_keys = on"));
+  await whenFree(() => writer.exec(writerSettings));
   const write = queryLayer<Tables>(writer);
   const read = queryLayer<Tables>(new Libsql(path, { timeout: patience }));
 
   return {
     dialect: "sqlite",
     read,
-    async transaction(work): Promise<void> {
-      await whenFree(() => writer.exec("begin immediate"));
+    async transaction(work, { durable }): Promise<void> {
+      // In WAL mode `normal` leaves the flush to the next durable commit or checkpoint, and risks no corruption.
+      if (!durable) writer.exec("pragma synchronous = normal");
       try {
+        await whenFree(() => writer.exec("begin immediate"));
         await work(write);
         writer.exec("commit");
       } catch (error) {
         if (writer.inTransaction) writer.exec("rollback");
         throw error;
+      } finally {
+        if (!durable) writer.exec("pragma synchronous = full");
       }
     },
     tryLock: async (name) => tryLockFile(`${path}.${name}.lock`),

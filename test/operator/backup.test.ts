@@ -48,7 +48,7 @@ for (const { name, skip, create } of databases) {
 
       await operator.pause();
       const target = { ...operator.options, ...(await storage()) };
-      assert.deepEqual(await restore(backup, target), { cells: 1, erased: 2 });
+      assert.deepEqual(await restore(backup, target), { cells: 1, erased: 2, lost: 1 });
       await refuses(restore(backup, target), "in_use");
       for (const { path, bytes } of filesUnder(target.data)) {
         assert.ok(!path.includes(erased.cellId) && !doomed.some((key) => bytes.includes(key)), path);

@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { Writable } from "node:stream";
 import { after, before, it } from "node:test";
 import { pino } from "pino";
 import { findEvents } from "../../src/chain/events.ts";
@@ -140,8 +139,8 @@ it("finishes a running call before it shuts down", async (t) => {
 });
 
 it("keeps the key in a node's URL, and its own, out of logs and answers", async (t) => {
-  let logged = "";
-  const log = pino({ level: "trace" }, new Writable({ write: (line, _encoding, done) => done(void (logged += line)) }));
+  const lines = [];
+  const log = pino({ level: "trace" }, { write: (line) => lines.push(line) });
   const other = await startChain();
   const operator = await testOperator(other, {
     rpcUrls: [`${other.rpcUrl}/?key=provider-secret`],
@@ -150,12 +149,12 @@ it("keeps the key in a node's URL, and its own, out of logs and answers", async 
   });
   t.after(operator.stop);
   await other.stop();
-  await eventually(() => assert.match(logged, /cannot follow the chain/));
+  await eventually(() => assert.match(lines.join(), /cannot follow the chain/));
   const pages = await Promise.all(
     ["/.well-known/saihm", "/governance", "/ready", "/metrics"].map(async (path) =>
       (await fetch(operator.url + path)).text(),
     ),
   );
-  for (const text of [logged, ...pages])
+  for (const text of [...lines, ...pages])
     assert.ok(!text.includes("provider-secret") && !text.includes(other.relayerKey.slice(2)));
 });

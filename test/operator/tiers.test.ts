@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, before, describe, it } from "node:test";
+import Libsql from "libsql";
 import { openTiers } from "../../src/operator/storage.ts";
 import { startChain } from "../support/chain.ts";
 import { filesUnder, scratchFolder } from "../support/folders.ts";
@@ -19,18 +19,12 @@ after(() => chain.stop());
 async function local() {
   const data = scratchFolder();
   const folder = join(data, "cells");
+  const alter = (change) => new Libsql(join(folder, "cells.sqlite"), { timeout: 60_000 }).exec(`alter table ${change}`);
   return {
     storage: { data },
     folder,
-    // A file where the folder was makes every operation fail, even for root.
-    fail() {
-      renameSync(folder, `${folder}.away`);
-      writeFileSync(folder, "");
-    },
-    mend() {
-      rmSync(folder);
-      renameSync(`${folder}.away`, folder);
-    },
+    fail: () => alter("objects rename to away"),
+    mend: () => alter("away rename to objects"),
     stop() {},
   };
 }
@@ -58,7 +52,8 @@ for (const [tier, start] of Object.entries({
       await operator.stop();
       await backing.stop();
     });
-    const holds = (cellId) => filesUnder(backing.folder).some(({ path }) => path.includes(cellId));
+    const holds = (cellId) =>
+      filesUnder(backing.folder).some(({ bytes }) => bytes.includes(Buffer.from(cellId, "hex")));
 
     it("gives back what was put, nothing for what was not, and deletes twice without complaint", async () => {
       const tiers = await openTiers(backing.storage);
@@ -70,7 +65,7 @@ for (const [tier, start] of Object.entries({
       await tiers.delete(place);
       await tiers.delete(place);
       assert.equal(await tiers.get(place), undefined);
-      tiers.close();
+      await tiers.close();
     });
 
     it("stores the cells of a holder that chooses it, and loses a forgotten one's bytes", async () => {

@@ -60,7 +60,7 @@ export function addOperatorCommands(program: Command): void {
     print(
       flags,
       result,
-      `Restored ${result.cells} cells, leaving out ${result.erased} that the chain has erased since.`,
+      `Restored ${result.cells} cells, leaving out ${result.erased} that the chain has erased since. ${result.lost} newer cells are not in this backup.`,
     );
   });
 }

@@ -1,5 +1,5 @@
 import { type BatchItem, batchGas, encodeBatch, type Head, nextHead } from "../../chain/batch.ts";
-import { chainError } from "../../chain/client.ts";
+import { chainError, revertOf } from "../../chain/errors.ts";
 import { Transactor } from "../../chain/transactor.ts";
 import { hasCode, SaihmError } from "../../protocol/errors.ts";
 import type { ContractId } from "../../protocol/ids.ts";
@@ -9,10 +9,20 @@ import { Routine } from "../../system/routine.ts";
 import type { Context } from "../context.ts";
 import { headAfter, lastBatch } from "../store/batches.ts";
 import { endShare } from "../store/erasure.ts";
-import { type Batch, nextBatch } from "./batching.ts";
+import type { Tx } from "../store/tables.ts";
+import { type Batch, findRemember, nextBatch, type Orphan } from "./batching.ts";
 
 /** Operations that no state of the contracts can refuse. A batch of these alone needs no estimate. */
 const unconditional = new Set(["REMEMBER", "RECALL", "STATUS"]);
+
+/** Reverts that are about the sender, or the node's idea of the head, and say nothing of any request. */
+const ourOwnFaults = new Set(["WrongParent", "Unauthorized"]);
+
+interface Refused {
+  index: number;
+  record: ReceiptRecord;
+  refusal: SaihmError;
+}
 
 /** Sends what waits to the chain, one batch at a time. Of all the replicas on a database, one does this. */
 export class Anchorer {
@@ -67,15 +77,21 @@ export class Anchorer {
     }
     const batch = await nextBatch(this.#context);
     if (!batch) return false;
-    const lost = new SaihmError("cell_not_found", "the chain no longer has this cell's REMEMBER");
-    for (const orphan of batch.orphans) await this.#reject(orphan, lost, batch.head);
+    for (const orphan of batch.orphans) await this.#rejectOrphan(orphan, batch.head);
     if (batch.items.length === 0) return batch.orphans.length > 0;
 
     try {
-      await this.#anchor(batch, stopping);
+      await this.#anchor(batch.head, batch.items, stopping);
     } catch (error) {
       this.#inDoubt = true;
-      if (hasCode(error, "chain_unreachable", "outcome_unknown") || !(await this.#rejectCulprit(batch))) throw error;
+      const found = hasCode(error, "chain_unreachable", "outcome_unknown")
+        ? undefined
+        : await this.#firstRefused(batch);
+      if (!found) throw error;
+      await this.#context.db.write((tx) => this.#reject(tx, found.record, found.refusal, batch.head));
+      // Those ahead of it go at once, so no number of bad requests can hold them up.
+      if (found.index > 0) await this.#anchor(batch.head, batch.items.slice(0, found.index), stopping);
+      this.#context.mirror.emit("advanced");
     }
     return true;
   }
@@ -90,7 +106,7 @@ export class Anchorer {
     return this.leads;
   }
 
-  async #anchor({ head, items }: Batch, stopping: AbortSignal): Promise<void> {
+  async #anchor(head: Head, items: BatchItem[], stopping: AbortSignal): Promise<void> {
     const { settings, mirror, metrics, view } = this.#context;
     const records = items.map(({ record }) => record);
     const gas = records.every(({ operation }) => unconditional.has(operation)) ? BigInt(batchGas(items)) : undefined;
@@ -111,8 +127,8 @@ export class Anchorer {
     settings.log.debug({ receipts: records.length, txHash: receipt.transactionHash }, "anchored a batch");
   }
 
-  /** Finds, by halving, the first request that the contracts refuse, and rejects it so that the rest can land. */
-  async #rejectCulprit({ head, items }: Batch): Promise<boolean> {
+  /** Finds, by halving, the first request that the contracts refuse. */
+  async #firstRefused({ head, items }: Batch): Promise<Refused | undefined> {
     let refusal = await this.#refusalOf(head, items);
     let [good, bad] = [0, items.length];
     while (refusal && bad - good > 1) {
@@ -121,14 +137,11 @@ export class Anchorer {
       if (found) [bad, refusal] = [middle, found];
       else good = middle;
     }
-    const culprit = items[bad - 1]?.record;
-    if (!refusal || !culprit || unconditional.has(culprit.operation)) return false;
-    // If a bare receipt fails too, the fault is ours: a stale head, or a key without the role.
-    if (await this.#refusalOf(head, [{ record: { ...culprit, operation: "STATUS" } }])) return false;
-    await this.#reject(culprit, refusal, head);
-    return true;
+    const record = items[good]?.record;
+    return refusal && record && !unconditional.has(record.operation) ? { index: good, record, refusal } : undefined;
   }
 
+  /** Only a named rule of the contracts counts as a refusal, since a rejection is for good. All else is thrown. */
   async #refusalOf(head: Head, items: BatchItem[]): Promise<SaihmError | undefined> {
     const { client, settings } = this.#context;
     const call = {
@@ -140,31 +153,29 @@ export class Anchorer {
       await client.request({ method: "eth_call", params: [call, "latest"] });
       return undefined;
     } catch (cause) {
-      const error = chainError(cause);
-      if (hasCode(error, "chain_unreachable", "internal")) throw error;
-      return error;
+      const revert = revertOf(cause);
+      if (!revert || ourOwnFaults.has(revert.errorName)) throw chainError(cause);
+      return chainError(cause);
     }
   }
 
-  /** Gives a request up, unless the mirror has moved on from the head at which it was judged. */
-  async #reject(
-    { receiptId, operation, subjectId }: ReceiptRecord,
-    { code, message }: SaihmError,
-    head: Head,
-  ): Promise<void> {
-    const { db, mirror, settings } = this.#context;
-    await db.write(async (tx) => {
-      if (headAfter(await lastBatch(tx)).digest !== head.digest) return;
-      const was = await tx
-        .deleteFrom("pending")
-        .where("receipt_id", "=", receiptId)
-        .returning("position")
-        .executeTakeFirst();
-      if (!was) return;
-      await tx.insertInto("rejections").values({ receipt_id: receiptId, code, message }).execute();
-      if (operation === "SHARE") await endShare(tx, subjectId as ContractId, "ended");
-      settings.log.warn({ receiptId, operation, code }, "the contracts refused a request");
+  async #rejectOrphan({ record, cellId }: Orphan, head: Head): Promise<void> {
+    const lost = new SaihmError("cell_not_found", "the chain no longer has this cell's REMEMBER");
+    await this.#context.db.write(async (tx) => {
+      // The mirror may have lost the batch only for a moment, on the word of a lagging node.
+      if (!(await findRemember(tx, cellId, record.holderId))) await this.#reject(tx, record, lost, head);
     });
-    mirror.emit("advanced");
+    this.#context.mirror.emit("advanced");
+  }
+
+  /** Gives a request up, unless the mirror has moved on from the head at which it was judged. */
+  async #reject(tx: Tx, record: ReceiptRecord, { code, message }: SaihmError, head: Head): Promise<void> {
+    const { receiptId, operation, subjectId } = record;
+    if (headAfter(await lastBatch(tx)).digest !== head.digest) return;
+    const was = await tx.deleteFrom("pending").where("receipt_id", "=", receiptId).executeTakeFirst();
+    if (!was.numDeletedRows) return;
+    await tx.insertInto("rejections").values({ receipt_id: receiptId, code, message }).execute();
+    if (operation === "SHARE") await endShare(tx, subjectId as ContractId, "ended");
+    this.#context.settings.log.warn({ receiptId, operation, code }, "the contracts refused a request");
   }
 }

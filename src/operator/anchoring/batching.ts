@@ -10,21 +10,27 @@ import {
 import { type MerkleTree, merkleTree } from "../../chain/merkle.ts";
 import { chainLimits } from "../../chain/networks.ts";
 import { envelopeFormat } from "../../protocol/envelope.ts";
-import type { HolderId, Id } from "../../protocol/ids.ts";
+import type { CellId, HolderId, Id } from "../../protocol/ids.ts";
 import type { ReceiptRecord } from "../../protocol/receipt.ts";
+import { prepared } from "../../sql/prepared.ts";
 import type { Context } from "../context.ts";
 import { headAfter, lastBatch, recordsOf } from "../store/batches.ts";
-import type { Tx } from "../store/tables.ts";
+import type { Tables, Tx } from "../store/tables.ts";
 
 /** Room is left for the transaction around the calldata. The gas fits a block of any common chain. */
-export const batchLimits = { bytes: chainLimits.transactionBytes - 1024, gas: 20_000_000, requests: 1000 };
+const batchLimits = { bytes: chainLimits.transactionBytes - 1024, gas: 20_000_000, requests: 1000 };
 
 export interface Batch {
   /** The head that it follows. */
   head: Head;
   items: BatchItem[];
-  /** Requests that can never be anchored, because the chain has lost the cell that they act on. */
-  orphans: ReceiptRecord[];
+  orphans: Orphan[];
+}
+
+/** A request that can never be anchored, because the chain has lost the cell that it acts on. */
+export interface Orphan {
+  record: ReceiptRecord;
+  cellId: Id;
 }
 
 type Parts = Pick<Context, "db" | "directory" | "settings">;
@@ -41,8 +47,8 @@ export async function nextBatch(parts: Parts): Promise<Batch | undefined> {
   const remembering = new Set<HolderId>();
   for (const record of records) {
     const item = mustWait(record, held) ? "later" : await itemFor(parts, record, prove, records);
-    if (item === "never") batch.orphans.push(record);
-    else if (item === "later") held.add(record.holderId).add(record.subjectId);
+    if (item === "later") held.add(record.holderId).add(record.subjectId);
+    else if ("cellId" in item) batch.orphans.push(item);
     else {
       // Only a holder's first REMEMBER can earn votes. Its others cost what a bare receipt does.
       const repeat = record.operation === "REMEMBER" && remembering.has(record.holderId);
@@ -64,10 +70,9 @@ function mustWait({ operation, holderId, subjectId }: ReceiptRecord, held: Set<I
   return operation !== "REMEMBER" && (held.has(holderId) || (operation === "VOTE" && held.has(subjectId)));
 }
 
-/** The pending requests, with the head at which exactly these were pending. */
-async function waiting(tx: Tx): Promise<{ head: Head; records: ReceiptRecord[] }> {
-  // One statement sees one moment. Paired with a later head, a request that has just landed would land again.
-  const rows = await tx
+// One statement sees one moment. Paired with a later head, a request that has just landed would land again.
+const oldestPending = prepared((tx: Tx, { limit }: { limit: number }) =>
+  tx
     .selectFrom("pending")
     .innerJoin("requests", "requests.position", "pending.position")
     .select([
@@ -81,8 +86,12 @@ async function waiting(tx: Tx): Promise<{ head: Head; records: ReceiptRecord[] }
       selectFrom("batches").select("digest").orderBy("batch_count", "desc").limit(1).as("digest"),
     )
     .orderBy("pending.position")
-    .limit(batchLimits.requests)
-    .execute();
+    .limit(limit),
+);
+
+/** The pending requests, with the head at which exactly these were pending. */
+async function waiting(tx: Tx): Promise<{ head: Head; records: ReceiptRecord[] }> {
+  const { rows } = await oldestPending(tx, { limit: batchLimits.requests });
   const tip = rows.length > 0 ? await lastBatch(tx) : undefined;
   if ((rows[0]?.digest ?? undefined) !== tip?.digest) return waiting(tx);
   return { head: headAfter(tip), records: rows.map(({ digest: _digest, ...record }) => record) };
@@ -95,7 +104,7 @@ async function itemFor(
   record: ReceiptRecord,
   prove: Prover,
   pending: ReceiptRecord[],
-): Promise<BatchItem | "later" | "never"> {
+): Promise<BatchItem | Orphan | "later"> {
   const { operation, holderId } = record;
   const item: BatchItem = { record };
   const published = parts.settings.publishEnvelopes || operation === "PROPOSE" || operation === "VOTE";
@@ -111,19 +120,28 @@ async function itemFor(
   const cellId = item.envelope?.operation === "SHARE" ? item.envelope.terms.cellId : record.subjectId;
   if (pending.some((other) => other.operation === "REMEMBER" && other.subjectId === cellId)) return "later";
   const cellProof = await prove(cellId, holderId);
-  return cellProof ? { ...item, cellProof } : "never";
+  return cellProof ? { ...item, cellProof } : { record, cellId };
+}
+
+/** Where the mirror has a cell's REMEMBER. */
+export function findRemember(
+  tx: Tx,
+  cellId: Id,
+  holderId: HolderId,
+): Promise<Pick<Tables["receipts"], "batch_count" | "receipt_id"> | undefined> {
+  return tx
+    .selectFrom("cells")
+    .innerJoin("receipts", "receipts.receipt_id", "cells.receipt_id")
+    .select(["batch_count", "receipts.receipt_id"])
+    .where((row) => row.and({ cell_id: cellId as CellId, subject_id: cellId, "cells.holder_id": holderId }))
+    .executeTakeFirst();
 }
 
 /** Proves cells against mirrored batches, and hashes each batch once. */
 function prover(tx: Tx): Prover {
   const trees = new Map<number, { records: ReceiptRecord[]; tree: MerkleTree }>();
   return async (cellId, holderId) => {
-    const found = await tx
-      .selectFrom("receipts")
-      .select(["batch_count", "receipt_id"])
-      .where("subject_id", "=", cellId)
-      .where((row) => row.and({ holder_id: holderId, operation: "REMEMBER" }))
-      .executeTakeFirst();
+    const found = await findRemember(tx, cellId, holderId);
     if (!found) return undefined;
     const sequence = found.batch_count;
     const records = trees.get(sequence)?.records ?? (await recordsOf(tx, sequence));

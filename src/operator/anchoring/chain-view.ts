@@ -1,5 +1,6 @@
+import type { Hex } from "viem";
 import type { Head } from "../../chain/batch.ts";
-import { type Block, readBlock } from "../../chain/blocks.ts";
+import type { Block } from "../../chain/blocks.ts";
 import type { ChainClient } from "../../chain/client.ts";
 import type { Deployment } from "../../chain/deployment.ts";
 import { onChain } from "../../chain/errors.ts";
@@ -24,6 +25,7 @@ export class ChainView {
   #snapshot: Snapshot;
   #seenAt = performance.now();
   #failingSince: number | undefined;
+  #ownBatch: { txHash: Hex; head: Head } | undefined;
   readonly #client: ChainClient;
   readonly #deployment: Deployment;
 
@@ -41,7 +43,7 @@ export class ChainView {
         `the node is on chain ${chainId}, and the deployment on chain ${deployment.chainId}`,
       );
     }
-    return new ChainView(client, deployment, await snapshotOf(client, deployment));
+    return new ChainView(client, deployment, await snapshotAt(client, deployment, await latestBlock(client)));
   }
 
   get snapshot(): Snapshot {
@@ -61,7 +63,8 @@ export class ChainView {
   readonly refresh: () => Promise<Snapshot> = coalesce(async () => {
     const started = performance.now();
     try {
-      this.#snapshot = await snapshotOf(this.#client, this.#deployment, this.#snapshot);
+      const block = await latestBlock(this.#client);
+      this.#snapshot = this.#inferred(block) ?? (await snapshotAt(this.#client, this.#deployment, block));
       this.#seenAt = started;
       this.#failingSince = undefined;
       return this.#snapshot;
@@ -81,12 +84,31 @@ export class ChainView {
     });
     return this.#snapshot;
   }
+
+  /** Tells of a transaction that did nothing but take the anchor to `head`. */
+  noteOwnBatch(txHash: Hex, head: Head): void {
+    this.#ownBatch = { txHash, head };
+  }
+
+  /** The contracts need not be asked about the very next block, if it holds nothing but our own batch. */
+  #inferred(block: Awaited<ReturnType<typeof latestBlock>>): Snapshot | undefined {
+    const before = this.#snapshot;
+    if (block.hash === before.block.hash) return before;
+    if (block.parentHash !== before.block.hash || block.transactions.length > 1) return undefined;
+    const [txHash] = block.transactions;
+    if (!txHash) return { ...before, block };
+    return txHash === this.#ownBatch?.txHash ? { ...before, block, head: this.#ownBatch.head } : undefined;
+  }
 }
 
-async function snapshotOf(client: ChainClient, deployment: Deployment, before?: Snapshot): Promise<Snapshot> {
-  const block = await readBlock(client, "latest");
-  if (!block) throw new SaihmError("chain_unreachable", "the node has no latest block");
-  if (block.hash === before?.block.hash) return before;
+async function latestBlock(client: ChainClient): Promise<Block & { parentHash: Hex; transactions: unknown[] }> {
+  const block = await onChain(client.request({ method: "eth_getBlockByNumber", params: ["latest", false] }));
+  if (!block?.hash) throw new SaihmError("chain_unreachable", "the node has no latest block");
+  const { hash, parentHash, transactions } = block;
+  return { number: Number(block.number), timestamp: Number(block.timestamp), hash, parentHash, transactions };
+}
+
+async function snapshotAt(client: ChainClient, deployment: Deployment, block: Block): Promise<Snapshot> {
   const [head, kek] = await Promise.all([
     readHead(client, deployment, block.number),
     readKek(client, deployment, block.number),

@@ -4,11 +4,12 @@ import type { ChainClient } from "../../chain/client.ts";
 import type { Deployment } from "../../chain/deployment.ts";
 import { type ChainEvent, scanEvents } from "../../chain/events.ts";
 import { SaihmError } from "../../protocol/errors.ts";
+import { nowSeconds } from "../../protocol/time.ts";
 import type { Database } from "../../sql/database.ts";
 import { coalesce } from "../../system/coalesce.ts";
 import type { Logger } from "../../system/log.ts";
 import { appendBatch, type BatchRow, headAfter, type LandedBatch, lastBatch, rewindTo } from "../store/batches.ts";
-import type { Tables } from "../store/tables.ts";
+import type { Tables, Tx } from "../store/tables.ts";
 import { addUsage } from "../store/usage.ts";
 import type { ChainView, Snapshot } from "./chain-view.ts";
 
@@ -61,12 +62,18 @@ export class Mirror extends EventEmitter<{ advanced: []; rewound: [] }> {
     await this.sync();
   }
 
-  /** Mirrors a batch that this process has just seen land, without asking the chain again. */
+  /**
+   * Mirrors a batch that this process has just seen land, without asking the chain again. It waits for no flush,
+   * since after a power cut the next sync finds the batch on the chain.
+   */
   async record(batch: LandedBatch, gas: number): Promise<void> {
-    await this.#parts.db.write(async (tx) => {
+    const { db, view } = this.#parts;
+    view.noteOwnBatch(batch.tx_hash, batch.head);
+    const mirror = async (tx: Tx): Promise<void> => {
       await appendBatch(tx, batch);
-      await addUsage(tx, Date.now() / 1000, { gas });
-    });
+      await addUsage(tx, nowSeconds(), { gas });
+    };
+    await db.write(mirror, { durable: false });
     this.emit("advanced");
   }
 

@@ -3,6 +3,7 @@ import { emptyHead, type Head, nextHead } from "../../chain/batch.ts";
 import type { CellId, ContractId } from "../../protocol/ids.ts";
 import type { ReceiptRecord } from "../../protocol/receipt.ts";
 import type { ShareTerms } from "../../protocol/sharing.ts";
+import { type Prepared, prepared } from "../../sql/prepared.ts";
 import { endShare, eraseCell, granteesOf } from "./erasure.ts";
 import { announce, reservePositions } from "./positions.ts";
 import type { Tables, Tx } from "./tables.ts";
@@ -18,15 +19,14 @@ export interface LandedBatch extends Pick<BatchRow, "block_number" | "block_hash
   shares?: Map<ContractId, ShareTerms>;
 }
 
+const newestUpTo = prepared((tx: Tx, { batchCount }: { batchCount: number }) =>
+  tx.selectFrom("batches").selectAll().where("batch_count", "<=", batchCount).orderBy("batch_count", "desc").limit(1),
+);
+const insertBatch = prepared((tx: Tx, row: BatchRow) => tx.insertInto("batches").values(row));
+
 /** The newest mirrored batch, or the newest that is not past `batchCount`. */
-export function lastBatch(tx: Tx, batchCount = Number.MAX_SAFE_INTEGER): Promise<BatchRow | undefined> {
-  return tx
-    .selectFrom("batches")
-    .selectAll()
-    .where("batch_count", "<=", batchCount)
-    .orderBy("batch_count", "desc")
-    .limit(1)
-    .executeTakeFirst();
+export async function lastBatch(tx: Tx, batchCount = Number.MAX_SAFE_INTEGER): Promise<BatchRow | undefined> {
+  return (await newestUpTo(tx, { batchCount })).rows[0];
 }
 
 export function headAfter(batch: BatchRow | undefined): Head {
@@ -50,10 +50,7 @@ export async function appendBatch(tx: Tx, { head, records, shares, ...landing }:
   const before = headAfter(await lastBatch(tx));
   if (head.batchCount !== before.batchCount + 1 || nextHead(before, records).digest !== head.digest) return false;
   const { batchCount: batch_count, receiptCount: receipt_count, digest } = head;
-  await tx
-    .insertInto("batches")
-    .values({ ...landing, batch_count, receipt_count, digest })
-    .execute();
+  await insertBatch(tx, { ...landing, batch_count, receipt_count, digest });
 
   for (let start = 0; start < records.length; start += 1000) {
     const some = records.slice(start, start + 1000);
@@ -100,21 +97,18 @@ async function adopt(tx: Tx, record: ReceiptRecord, shares: LandedBatch["shares"
   if (record.operation === "FORGET") await eraseCell(tx, subjectId as CellId);
   else if (record.operation === "REVOKE_SHARE") await endShare(tx, subjectId as ContractId, "revoked");
   else if (record.operation === "REMEMBER") {
-    const cell = {
-      cell_id: subjectId as CellId,
-      holder_id,
-      state: "absent",
-      tier: "",
-      kek_version: 0,
-      size: 0,
-    } as const;
-    await tx
-      .insertInto("cells")
-      .values(cell)
-      .onConflict((conflict) => conflict.doNothing())
-      .execute();
+    const cell = { cell_id: subjectId as CellId, holder_id, receipt_id: record.receiptId };
+    await insertCell(tx, { ...cell, state: "absent", tier: "", kek_version: 0, size: 0 });
   } else if (record.operation === "SHARE" && terms) await insertShare(tx, record, terms, await reservePositions(tx));
 }
+
+/** Affects no row if the cell is known already. */
+export const insertCell: Prepared<Tables, Tables["cells"], unknown> = prepared((tx: Tx, row: Tables["cells"]) =>
+  tx
+    .insertInto("cells")
+    .values(row)
+    .onConflict((conflict) => conflict.doNothing()),
+);
 
 export async function insertShare(
   tx: Tx,

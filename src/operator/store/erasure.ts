@@ -23,7 +23,7 @@ export async function eraseCell(tx: Tx, cellId: CellId): Promise<void> {
   if (cell.state !== "stored") return;
   await queueDeletion(tx, cell);
   await tx
-    .updateTable("holders")
+    .updateTable("accounts")
     .set((row) => ({ stored_bytes: row("stored_bytes", "-", cell.size) }))
     .where("holder_id", "=", cell.holder_id)
     .execute();

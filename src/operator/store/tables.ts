@@ -12,8 +12,10 @@ export interface Tables {
   /** One row: the deployment that these tables belong to, and the last position handed out. */
   operator: { deployment: string; position: number };
 
-  /** The key directory, with each holder's use of its quotas. */
-  holders: { holder_id: HolderId; key_record: Uint8Array; stored_bytes: number; day: number; writes_that_day: number };
+  /** The key directory. */
+  holders: { holder_id: HolderId; key_record: Uint8Array };
+  /** What each holder has used of its quotas. */
+  accounts: { holder_id: HolderId; stored_bytes: number; day: number; writes_that_day: number };
 
   /** Every accepted request that gets a receipt, in the order of acceptance. A reorg makes one pending again. */
   requests: {
@@ -36,6 +38,8 @@ export interface Tables {
   cells: {
     cell_id: CellId;
     holder_id: HolderId;
+    /** Of its REMEMBER. */
+    receipt_id: ReceiptId;
     /** `absent` is known only from the chain, as after a restore from an older backup. */
     state: "stored" | "erased" | "absent";
     tier: string;
@@ -108,16 +112,18 @@ export const migrations: Migration[] = [
     const serial = name === "sqlite" ? "integer primary key" : "bigint primary key";
     return [
       "create table operator (deployment text primary key, position bigint not null)",
-      `create table holders (holder_id text primary key, stored_bytes bigint not null, day bigint not null,
-         writes_that_day bigint not null, key_record ${bytes} not null)`,
+      `create table holders (holder_id text primary key, key_record ${bytes} not null)`,
+      `create table accounts (holder_id text primary key, stored_bytes bigint not null, day bigint not null,
+         writes_that_day bigint not null)`,
       `create table requests (position ${serial}, receipt_id text not null unique, holder_id text not null,
          operation text not null, subject_id text not null, timestamp bigint not null, weight bigint,
          envelope ${bytes} not null, signature ${bytes} not null)`,
       "create index votes_by_holder on requests (subject_id, holder_id) where operation = 'VOTE'",
+      "create index proposals_by_id on requests (subject_id) where operation = 'PROPOSE'",
       `create table pending (position ${serial}, receipt_id text not null unique)`,
       "create table rejections (receipt_id text primary key, code text not null, message text not null)",
-      `create table cells (cell_id text primary key, holder_id text not null, state text not null, tier text not null,
-         kek_version bigint not null, size bigint not null)`,
+      `create table cells (cell_id text primary key, holder_id text not null, receipt_id text not null,
+         state text not null, tier text not null, kek_version bigint not null, size bigint not null)`,
       "create index cells_by_holder on cells (holder_id, state, tier)",
       "create table deletions (cell_id text primary key, holder_id text not null, tier text not null)",
       `create table shares (contract_id text primary key, cell_id text not null, holder_id text not null,
@@ -136,7 +142,6 @@ export const migrations: Migration[] = [
       `create table receipts (ordinal ${serial}, batch_count bigint not null, receipt_id text not null,
          holder_id text not null, operation text not null, subject_id text not null, timestamp bigint not null)`,
       "create index receipts_by_id on receipts (receipt_id)",
-      "create index receipts_by_subject on receipts (subject_id)",
       "create index receipts_by_holder on receipts (holder_id, ordinal)",
       "create index governance_receipts on receipts (operation, ordinal) where operation in ('PROPOSE', 'VOTE')",
       `create table usage (hour ${serial}, calls bigint not null, timely bigint not null, gas bigint not null)`,

@@ -1,27 +1,27 @@
 import { type AliasedRawBuilder, sql } from "kysely";
+import { prepared } from "../../sql/prepared.ts";
 import type { Tables, Tx } from "./tables.ts";
 
 export type Usage = Omit<Tables["usage"], "hour">;
 
 const secondsPerHour = 3600;
 
-/** Adds to the totals of the hour that holds `time`. */
-export async function addUsage(
-  tx: Tx,
-  time: number,
-  { calls = 0, timely = 0, gas = 0 }: Partial<Usage>,
-): Promise<void> {
-  await tx
+const addToHour = prepared((tx: Tx, row: Tables["usage"]) =>
+  tx
     .insertInto("usage")
-    .values({ hour: Math.floor(time / secondsPerHour), calls, timely, gas })
+    .values(row)
     .onConflict((conflict) =>
       conflict.column("hour").doUpdateSet({
         calls: sql`usage.calls + excluded.calls`,
         timely: sql`usage.timely + excluded.timely`,
         gas: sql`usage.gas + excluded.gas`,
       }),
-    )
-    .execute();
+    ),
+);
+
+/** Adds to the totals of the hour that holds `time`. */
+export async function addUsage(tx: Tx, time: number, usage: Partial<Usage>): Promise<void> {
+  await addToHour(tx, { hour: Math.floor(time / secondsPerHour), calls: 0, timely: 0, gas: 0, ...usage });
 }
 
 /** The totals from the hour that holds `time` onward. */

@@ -1,46 +1,46 @@
-import { randomUUID } from "node:crypto";
-import { mkdir, open, readFile, rename, rm, writeFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
-import { hasCode } from "../../protocol/errors.ts";
+import { join } from "node:path";
+import type { Kysely } from "kysely";
+import { Database } from "../../sql/database.ts";
+import { statements } from "../../sql/migrations.ts";
+import { prepared } from "../../sql/prepared.ts";
+import { coalesce } from "../../system/coalesce.ts";
 import type { Tier } from "./tiers.ts";
 
-/** One file for each cell, under `root`. */
-export function localTier(root: string): Tier {
+interface Tables {
+  objects: { key: string; bytes: Uint8Array };
+}
+
+const migrations = [statements(() => ["create table objects (key text primary key, bytes blob not null)"])];
+
+const putObject = prepared((tx: Kysely<Tables>, object: Tables["objects"]) => tx.replaceInto("objects").values(object));
+const getObject = prepared((tx: Kysely<Tables>, { key }: { key: string }) =>
+  tx.selectFrom("objects").select("bytes").where("key", "=", key),
+);
+
+/**
+ * Cells in a SQLite file of their own, under `folder`. Cells that arrive together share one flush, where a file for
+ * each would take two flushes apiece. The file is opened on first use, so an operator without LOCAL cells has none.
+ */
+export function localTier(folder: string): Tier {
+  let opening: Promise<Database<Tables>> | undefined;
+  function open(): Promise<Database<Tables>> {
+    opening ??= Database.open<Tables>(join(folder, "cells.sqlite"), "cells", migrations).catch((error: unknown) => {
+      opening = undefined;
+      throw error;
+    });
+    return opening;
+  }
+  const scrub = coalesce(async () => (await open()).scrub());
+
   return {
     async put(key, bytes): Promise<void> {
-      const path = join(root, key);
-      const draft = `${path}.${randomUUID()}.tmp`;
-      const write = (): Promise<void> => writeFile(draft, bytes, { mode: 0o600, flush: true });
-      try {
-        await write().catch(async (error: unknown) => {
-          if (!hasCode(error, "ENOENT")) throw error;
-          await makeFolder(dirname(path));
-          await write();
-        });
-        await rename(draft, path);
-      } catch (error) {
-        await rm(draft, { force: true });
-        throw error;
-      }
-      await syncFolder(dirname(path));
+      await (await open()).write((tx) => putObject(tx, { key, bytes }));
     },
-    get: (key) =>
-      readFile(join(root, key)).catch((error: unknown) => {
-        if (!hasCode(error, "ENOENT")) throw error;
-        return undefined;
-      }),
-    delete: (key) => rm(join(root, key), { force: true }),
+    get: async (key) => (await getObject((await open()).read, { key })).rows[0]?.bytes,
+    async delete(key): Promise<void> {
+      await (await open()).write((tx) => tx.deleteFrom("objects").where("key", "=", key).execute());
+      if (!(await scrub())) throw new Error("another process holds the write-ahead log, which still has the bytes");
+    },
+    close: async () => (await opening?.catch(() => undefined))?.close(),
   };
-}
-
-/** Makes a folder and its parents so that they outlast a power cut. */
-async function makeFolder(path: string): Promise<void> {
-  const first = await mkdir(path, { recursive: true, mode: 0o700 });
-  for (let made = path; first && made.length >= first.length; made = dirname(made)) await syncFolder(dirname(made));
-}
-
-async function syncFolder(path: string): Promise<void> {
-  if (process.platform === "win32") return;
-  const folder = await open(path, "r");
-  await folder.sync().finally(() => folder.close());
 }

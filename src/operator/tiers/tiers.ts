@@ -9,7 +9,7 @@ export interface Tier {
   get(key: string): Promise<Uint8Array | undefined>;
   /** Succeeds for an object that is already gone. */
   delete(key: string): Promise<void>;
-  close?(): void;
+  close(): Promise<void> | void;
 }
 
 /** Where one cell lies. */
@@ -42,8 +42,8 @@ export class Tiers {
     return this.#use(place, (tier, key) => tier.delete(key));
   }
 
-  close(): void {
-    for (const tier of this.#tiers.values()) tier.close?.();
+  async close(): Promise<void> {
+    for (const tier of this.#tiers.values()) await tier.close();
   }
 
   async #use<T>({ tier: name, holder_id, cell_id }: Place, work: (tier: Tier, key: string) => Promise<T>): Promise<T> {

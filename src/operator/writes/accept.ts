@@ -2,13 +2,14 @@ import type { Envelope } from "../../protocol/envelope.ts";
 import { SaihmError } from "../../protocol/errors.ts";
 import type { CellId, ContractId, ReceiptId } from "../../protocol/ids.ts";
 import type { Operation } from "../../protocol/operations.ts";
+import { prepared } from "../../sql/prepared.ts";
 import { outageMs } from "../anchoring/outcomes.ts";
 import type { Context } from "../context.ts";
 import type { Request } from "../directory.ts";
-import { chargeQuotas } from "../quotas.ts";
+import { chargeQuotas, checkGasBudget } from "../quotas.ts";
 import { queueDeletion } from "../store/erasure.ts";
 import { reservePositions } from "../store/positions.ts";
-import type { Tx } from "../store/tables.ts";
+import type { Tables, Tx } from "../store/tables.ts";
 import { forget, remember } from "./cells.ts";
 import { propose, vote } from "./governance.ts";
 import { revokeShare, share } from "./shares.ts";
@@ -23,7 +24,11 @@ export interface Accepted {
   undone?: boolean | undefined;
 }
 
-const receiptOnly: Admit<"RECALL" | "STATUS"> = async () => ({ charge: 0, apply: async () => {} });
+/** A read's receipt costs gas, but is none of its holder's writes. */
+const receiptOnly: Admit<"RECALL" | "STATUS"> = async ({ settings }) => ({
+  charge: undefined,
+  apply: (tx) => checkGasBudget(tx, settings),
+});
 
 const rules: { [Kind in Operation]: Admit<Kind> } = {
   REMEMBER: remember,
@@ -35,6 +40,12 @@ const rules: { [Kind in Operation]: Admit<Kind> } = {
   RECALL: receiptOnly,
   STATUS: receiptOnly,
 };
+
+const insertRequest = prepared((tx: Tx, row: Tables["requests"]) => tx.insertInto("requests").values(row));
+const insertPending = prepared((tx: Tx, row: Tables["pending"]) => tx.insertInto("pending").values(row));
+const requestById = prepared((tx: Tx, { receiptId }: { receiptId: ReceiptId }) =>
+  tx.selectFrom("requests").select(["operation", "subject_id", "weight"]).where("receipt_id", "=", receiptId),
+);
 
 /** The operations that only take away. They are accepted from any holder, whatever the state of chain and quotas. */
 export function takesAway(operation: Operation): boolean {
@@ -65,18 +76,10 @@ export async function accept(
       if (admission.charge !== undefined) await chargeQuotas(tx, settings, fields.holderId, admission.charge);
       const { holderId: holder_id, subjectId: subject_id, operation, timestamp } = fields;
       const { weight } = admission;
-      const row = {
-        ...signed,
-        position,
-        receipt_id: receiptId,
-        holder_id,
-        subject_id,
-        operation,
-        timestamp,
-        weight: weight ?? null,
-      };
-      await tx.insertInto("requests").values(row).execute();
-      await tx.insertInto("pending").values({ position, receipt_id: receiptId }).execute();
+      const { envelope, signature } = signed;
+      const record = { position, receipt_id: receiptId, holder_id, subject_id, operation, timestamp };
+      await insertRequest(tx, { ...record, envelope, signature, weight: weight ?? null });
+      await insertPending(tx, { position, receipt_id: receiptId });
       return { weight, repeat: false };
     });
   } catch (error) {
@@ -90,8 +93,7 @@ export async function accept(
 }
 
 export async function acceptedBefore(tx: Tx, receiptId: ReceiptId): Promise<Accepted | undefined> {
-  const requests = tx.selectFrom("requests").select(["operation", "subject_id", "weight"]);
-  const row = await requests.where("receipt_id", "=", receiptId).executeTakeFirst();
+  const [row] = (await requestById(tx, { receiptId })).rows;
   if (!row) return undefined;
   const subject =
     row.operation === "SHARE"

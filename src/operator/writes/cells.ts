@@ -1,22 +1,29 @@
-import { type Cell, cellFormat, verifyCell } from "../../protocol/cell.ts";
+import { type Cell, cellFormat } from "../../protocol/cell.ts";
 import type { Envelope } from "../../protocol/envelope.ts";
 import { messageOf, SaihmError } from "../../protocol/errors.ts";
 import type { CellId } from "../../protocol/ids.ts";
 import { limits } from "../../protocol/limits.ts";
 import { rememberBodyFormat } from "../../protocol/messages.ts";
+import { prepared } from "../../sql/prepared.ts";
 import type { Context } from "../context.ts";
 import type { Request } from "../directory.ts";
 import { checkQuotas } from "../quotas.ts";
+import { insertCell } from "../store/batches.ts";
 import { eraseCell } from "../store/erasure.ts";
 import { announce } from "../store/positions.ts";
-import type { Tx } from "../store/tables.ts";
+import type { Tables, Tx } from "../store/tables.ts";
 import { type Admit, checkOwnCell } from "./write.ts";
+
+const stateOfCell = prepared((tx: Tx, { cellId }: { cellId: CellId }) =>
+  tx.selectFrom("cells").select("state").where("cell_id", "=", cellId),
+);
+const insertKey = prepared((tx: Tx, row: Tables["wrapped_keys"]) => tx.insertInto("wrapped_keys").values(row));
 
 export const remember: Admit<"REMEMBER"> = async (context, request) => {
   const { db, tiers, settings } = context;
   const { cell: encoded, wrappedKey } = rememberBodyFormat.decode(request.body);
   const cell = cellFormat.decode(encoded);
-  checkCell(cell, request);
+  await checkCell(context, cell, request);
   await checkKek(context, cell.kekVersion);
   if (!tiers.offered.includes(cell.tier)) {
     throw new SaihmError("unknown_tier", `this operator's storage tiers are ${tiers.offered.join(", ")}`);
@@ -31,22 +38,11 @@ export const remember: Admit<"REMEMBER"> = async (context, request) => {
   return {
     charge: encoded.length,
     async apply(tx, position): Promise<void> {
-      await checkUnused(tx, cell.cellId);
-      await tx
-        .insertInto("cells")
-        .values({ ...place, state: "stored", kek_version: cell.kekVersion, size: encoded.length })
-        .execute();
-      if (wrappedKey) {
-        const key = {
-          position,
-          cell_id: cell.cellId,
-          reader_id: cell.holderId,
-          contract_id: null,
-          wrapped: wrappedKey,
-          live: 1,
-        };
-        await tx.insertInto("wrapped_keys").values(key).execute();
-      }
+      const row = { ...place, receipt_id: request.receiptId, kek_version: cell.kekVersion, size: encoded.length };
+      // Another request for this cell may have come in between.
+      if (!(await insertCell(tx, { ...row, state: "stored" })).numAffectedRows) await checkUnused(tx, cell.cellId);
+      const key = { position, cell_id: cell.cellId, reader_id: cell.holderId, contract_id: null, live: 1 };
+      if (wrappedKey) await insertKey(tx, { ...key, wrapped: wrappedKey });
       await announce(tx, cell.cellId, [cell.holderId], position);
     },
   };
@@ -61,7 +57,11 @@ export const forget: Admit<"FORGET"> = async (_context, { fields }) => ({
   },
 });
 
-function checkCell(cell: Cell, { fields, publicKey }: Request<Envelope<"REMEMBER">>): void {
+async function checkCell(
+  { verifier }: Context,
+  cell: Cell,
+  { fields, publicKey }: Request<Envelope<"REMEMBER">>,
+): Promise<void> {
   if (cell.holderId !== fields.holderId) throw new SaihmError("not_holder", "the cell names another holder");
   if (cell.cellId !== fields.subjectId || cell.kekVersion !== fields.kekVersion) {
     throw new SaihmError("malformed", "the cell's id or kekVersion is not the request's");
@@ -69,7 +69,7 @@ function checkCell(cell: Cell, { fields, publicKey }: Request<Envelope<"REMEMBER
   if (cell.timestamp > fields.timestamp + limits.clockSkew)
     throw new SaihmError("malformed", "the cell is dated in the future");
   try {
-    verifyCell(cell, publicKey);
+    await verifier.run("verifyCell", cell, publicKey);
   } catch (cause) {
     throw new SaihmError("envelope_signature_invalid", messageOf(cause), { cause });
   }
@@ -83,7 +83,7 @@ async function checkKek({ view, settings }: Context, version: number): Promise<v
 }
 
 async function checkUnused(tx: Tx, cellId: CellId): Promise<void> {
-  const known = await tx.selectFrom("cells").select("state").where("cell_id", "=", cellId).executeTakeFirst();
+  const [known] = (await stateOfCell(tx, { cellId })).rows;
   if (known?.state === "erased")
     throw new SaihmError("already_erased", `cell ${cellId} has been erased, and cannot come back`);
   if (known) throw new SaihmError("already_stored", `cell ${cellId} is stored already`);

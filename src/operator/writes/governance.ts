@@ -7,7 +7,15 @@ import type { Admit } from "./write.ts";
 
 export const propose: Admit<"PROPOSE"> = async ({ client, settings }, { fields }) => {
   await checkProposal(client, settings.deployment, fields.holderId, fields.terms);
-  return { charge: 0, apply: async () => {} };
+  return {
+    charge: 0,
+    async apply(tx): Promise<void> {
+      // The id follows from the nonce, so a holder can sign two proposals with one id. The contract would refuse the second.
+      const proposals = tx.selectFrom("requests").select("position").where("operation", "=", sql.lit("PROPOSE"));
+      if (await proposals.where("subject_id", "=", fields.subjectId).executeTakeFirst())
+        throw new SaihmError("already_stored", `proposal ${fields.subjectId} exists; sign with a new nonce`);
+    },
+  };
 };
 
 export const vote: Admit<"VOTE"> = async ({ client, settings }, { fields }) => {

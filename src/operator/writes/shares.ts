@@ -19,7 +19,8 @@ export const share: Admit<"SHARE"> = async ({ view }, { fields, body, receiptId 
     throw new SaihmError("malformed", "a share needs one wrapped key for each grantee");
 
   return {
-    charge: 0,
+    // SQLite zeroes wrapped keys where they lie, so these bytes are never given back.
+    charge: body.length,
     extraPositions: wrappedKeys.length,
     async apply(tx, position): Promise<void> {
       await checkOwnCell(tx, terms.cellId, holderId);

@@ -8,7 +8,7 @@ import type { Tx } from "../store/tables.ts";
 
 /** A request that has passed the checks which need no transaction. */
 export interface Admission {
-  /** Bytes that it adds to the holder's storage. Undefined for a request that takes away, which no quota may stop. */
+  /** Bytes that it adds to the holder's storage. Undefined for a request that the holder's quotas must not stop. */
   charge: number | undefined;
   /** Positions that `apply` needs, beyond the request's own. */
   extraPositions?: number;
