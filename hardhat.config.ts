@@ -10,15 +10,20 @@ const tests = "test/contracts";
 // The compiler comes from npm, and nothing is downloaded.
 const solc = { version: "0.8.37", path: createRequire(import.meta.url).resolve("solc/soljson.js") };
 
-// One build serves the tests, the local stack and Ignition, so what is tested is what is deployed.
+// One build serves the tests, the local stack and Ignition, so what is tested is what is deployed. The two profiles
+// share Hardhat's cache only if they resolve to the same text: hence the two flags, and `optimizer` coming first.
 const build = {
   isolated: false,
-  compilers: [{ ...solc, settings: { evmVersion: "paris", viaIR: true, optimizer: { enabled: true, runs: 10_000 } } }],
+  toolVersionsInBuildInfo: true,
+  compilers: [{ ...solc, settings: { optimizer: { enabled: true, runs: 10_000 }, evmVersion: "paris", viaIR: true } }],
   // Solidity tests load that build as an artifact. Their own code is not optimised, which would take minutes.
   overrides: Object.fromEntries(
     readdirSync(new URL(tests, import.meta.url))
       .filter((file) => file.endsWith(".sol"))
-      .map((file) => [`${tests}/${file}`, { ...solc, settings: { evmVersion: "paris" } }]),
+      .map((file) => [
+        `${tests}/${file}`,
+        { ...solc, settings: { optimizer: { enabled: false }, evmVersion: "paris" } },
+      ]),
   ),
 };
 

@@ -24,6 +24,8 @@ contract Governance is IGovernance {
 
     string[] private _scopes;
     mapping(bytes32 key => bool) private _isScope;
+    /// @dev The snapshot of the proposal that last changed the scope's setting.
+    mapping(bytes32 key => uint48) private _lastEnacted;
     mapping(PropId propId => Proposal) private _proposals;
     mapping(PropId propId => Effect) private _effects;
 
@@ -86,12 +88,14 @@ contract Governance is IGovernance {
     function execute(PropId propId) external {
         Proposal storage proposal = _existing(propId);
         ProposalState state = _stateOf(proposal);
+        bytes32 key = Scopes.keyOf(proposal.scope);
         require(state != ProposalState.Executed, AlreadyExecuted(propId));
         require(state == ProposalState.Passed, ProposalNotPassed(propId, state));
+        require(proposal.snapshot > _lastEnacted[key], ProposalSuperseded(propId));
 
         proposal.executed = true;
+        if (Scopes.hasEffect(key)) _lastEnacted[key] = proposal.snapshot;
         // The effect was held to its bounds when it was proposed, so every value fits.
-        bytes32 key = Scopes.keyOf(proposal.scope);
         uint64[] storage values = _effects[propId].values;
         if (key == Scopes.SCOPES) _setScopes(_effects[propId].scopes);
         else if (key == Scopes.VOTING_WINDOW) _setVotingWindow(uint48(values[0]));

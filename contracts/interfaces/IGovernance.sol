@@ -51,7 +51,7 @@ struct Proposal {
 /// @title The draft's reference governance form (section 3.9)
 /// @dev Relayers are trusted to pass on the scope, payload and choice that were signed, and the effect that the payload
 /// means. Every PROPOSE and VOTE is published whole, so anyone can check them; the contract counts them regardless.
-/// Passed proposals never lapse, and take effect in the order in which they are executed.
+/// A passed proposal never lapses by age, but it cannot undo a newer one that has changed the same setting.
 interface IGovernance {
     event ProposalCreated(
         PropId indexed propId,
@@ -103,6 +103,9 @@ interface IGovernance {
     error ProposalNotPassed(PropId propId, ProposalState state);
 
     error AlreadyExecuted(PropId propId);
+
+    /// @notice A newer proposal has changed the same setting.
+    error ProposalSuperseded(PropId propId);
 
     /// @notice Carries out a PROPOSE. Only the anchor calls it.
     function propose(Receipt calldata receipt, ProposalTerms calldata terms) external;

@@ -3,7 +3,8 @@ pragma solidity ^0.8.28;
 
 /// @title KEK versions, from 1 (draft, section 2.3)
 /// @dev A version is a counter, not a key. The admin is trusted to give holders time to move their cells forward before
-/// it revokes a version, since clients then refuse those cells for good.
+/// it revokes a version, since clients then refuse those cells for good. There is no waiting period: a rotation and a
+/// revocation in one block lose every cell.
 interface IKekRegistry {
     /// @notice Version 1 at launch, and each one after it.
     event KekRotated(uint32 indexed version);

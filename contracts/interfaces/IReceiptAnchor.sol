@@ -44,6 +44,9 @@ struct Deployment {
 /// @dev ML-DSA is too dear to verify on the EVM, so relayers are trusted:
 /// - to anchor only what a holder signed, with the terms that were signed, and only once. A receiptId is the hash of
 ///   the signed request, so a holder can tell a forged or repeated receipt, and anyone can tell when it is published;
+/// - to anchor a cell's REMEMBER for its true holder alone. A second one under another holderId would let that
+///   identity erase or share the cell, with no receipt in the true holder's name. An audit shows the second REMEMBER;
+/// - to check a record's timestamp against the clock. The 24 hours of a TEMPORARY share count from it;
 /// - to anchor at all. Nothing on chain shows a request that was withheld.
 /// They are not trusted with history: no account can change or remove a batch, and there is no upgrade.
 interface IReceiptAnchor is IRoles {

@@ -28,6 +28,10 @@ library Scopes {
         return keccak256(bytes(scope));
     }
 
+    function hasEffect(bytes32 key) internal pure returns (bool) {
+        return key == SCOPES || key == VOTING_WINDOW || key == SBT_ISSUANCE || key == KEK_ROTATION_CADENCE;
+    }
+
     /// @dev Whether a proposal with this effect could execute under the scope with this key.
     function allows(bytes32 key, Effect calldata effect) internal pure returns (bool) {
         uint64[] calldata values = effect.values;

@@ -115,6 +115,8 @@ function explain({ errorName, args }: Revert): [ErrorCode, string] {
       return ["proposal_not_passed", `proposal ${args[0].slice(2)} is ${proposalStates[args[1]]}, not PASSED`];
     case "AlreadyExecuted":
       return ["already_executed", `proposal ${args[0].slice(2)} has been executed`];
+    case "ProposalSuperseded":
+      return ["rejected_by_chain", `a newer proposal than ${args[0].slice(2)} has changed the same setting`];
     case "Unauthorized":
       return ["rejected_by_chain", `${args[0]} lacks the role for this call; use the key that has it`];
     case "RelayerUnchanged":

@@ -43,6 +43,25 @@ contract ExecutionTest is GovernanceFixture {
         vm.assertEq(proposalOf(signal()).closesAt, block.timestamp + 2 days);
     }
 
+    function test_execute_revertsOnceANewerProposalHasChangedTheSameSetting() public {
+        PropId oldest = pass("voting-window", values(1 days));
+        PropId older = pass("voting-window", values(2 days));
+        PropId otherSetting = pass("kek-rotation-cadence", values(3 days));
+        PropId olderSignal = pass("signal", noEffect());
+        PropId newerSignal = pass("signal", noEffect());
+        PropId newest = pass("voting-window", values(30 days));
+
+        parts.governance.execute(oldest);
+        parts.governance.execute(newest);
+        vm.expectRevert(abi.encodeWithSelector(IGovernance.ProposalSuperseded.selector, older));
+        parts.governance.execute(older);
+        vm.assertEq(parts.governance.votingWindow(), 30 days);
+
+        parts.governance.execute(otherSetting);
+        parts.governance.execute(newerSignal);
+        parts.governance.execute(olderSignal);
+    }
+
     function test_execute_setsTheIssuanceAndTheCadence() public {
         parts.governance.execute(pass("sbt-issuance", values(3, 50)));
         parts.governance.execute(pass("kek-rotation-cadence", values(30 days)));
