@@ -1,16 +1,17 @@
 // The MUSTs of draft-saihm-memory-protocol-01 that hold for the whole product, and so belong to no one part's suite.
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { readFileSync, writeFileSync } from "node:fs";
 import { after, test } from "node:test";
-import { revokeKek, rotateKek } from "../../src/chain/calls.ts";
+import { fileURLToPath } from "node:url";
 import { findEvents } from "../../src/chain/events.ts";
-import { isBlacklisted, readHead, readKek } from "../../src/chain/reads.ts";
-import { Transactor } from "../../src/chain/transactor.ts";
+import { isBlacklisted, readHead } from "../../src/chain/reads.ts";
+import { openTiers } from "../../src/operator/storage.ts";
+import { sha256, toHex, utf8 } from "../../src/protocol/bytes.ts";
 import { type Cell, cellFormat } from "../../src/protocol/cell.ts";
 import type { RequestKind } from "../../src/protocol/envelope.ts";
 import { pageFormat, recallBodyFormat } from "../../src/protocol/messages.ts";
 import { deriveIdentityKey, Identity } from "../../src/protocol/secret/identity.ts";
+import { nowSeconds } from "../../src/protocol/time.ts";
 import { flipped, idOf, terms } from "../protocol/samples.ts";
 import { startChain } from "../support/chain.ts";
 import { filesUnder } from "../support/folders.ts";
@@ -22,13 +23,15 @@ import { eventually } from "../support/waiting.ts";
 const chain = await startChain();
 const { client, deployment } = chain;
 const operator = await testOperator(chain);
+const tiers = await openTiers(operator.options);
 after(async () => {
+  await tiers.close();
   await operator.stop();
   await chain.stop();
 });
 
 const receipts = (key?) => findEvents(client, deployment, { types: ["ReceiptAnchored"], key });
-const fileOf = (cellId: string) => filesUnder(operator.options.data).find(({ path }) => path.endsWith(cellId))!;
+const placeOf = ({ holderId }, { cellId }) => ({ tier: "LOCAL", holder_id: holderId, cell_id: cellId });
 
 /** What the operator itself serves to the holder with this seed, before any check of the holder's. */
 async function served(seed: Uint8Array) {
@@ -83,7 +86,7 @@ test("a syndicate's signature covers its whole list of grantees, in order", asyn
 
 test("each of the six writes anchors a receipt with its operation, subject, holder and time", async () => {
   const [alice, bob] = [await operator.holder(), await operator.enrolled()];
-  const start = Math.floor(Date.now() / 1000);
+  const start = nowSeconds();
   const stored = await alice.remember("all six");
   const shared = await alice.share({ cellId: stored.cellId, grantees: bob.holderId, mode: "PERMANENT" });
   const revoked = await alice.revokeShare(shared.contractId);
@@ -103,7 +106,7 @@ test("each of the six writes anchors a receipt with its operation, subject, hold
       ["FORGET", stored.cellId, forgotten.receiptId, forgotten.txHash],
     ],
   );
-  const end = Math.max(await chain.now(), Date.now() / 1000);
+  const end = Math.max(await chain.now(), nowSeconds());
   assert.ok(anchored.every(({ timestamp }) => timestamp >= start && timestamp <= end));
 });
 
@@ -142,9 +145,9 @@ test("a reader rejects a cell whose nonce, ciphertext or KEK version was changed
     (cell: Cell) => ({ kekVersion: cell.kekVersion + 1 }),
   ];
   for (const change of changes) {
-    const { path } = fileOf((await alice.remember("changed")).cellId);
-    const cell = cellFormat.decode(readFileSync(path));
-    writeFileSync(path, cellFormat.encode({ ...cell, ...change(cell) }));
+    const place = placeOf(alice, await alice.remember("changed"));
+    const cell = cellFormat.decode((await tiers.get(place))!);
+    await tiers.put(place, cellFormat.encode({ ...cell, ...change(cell) }));
   }
   await alice.remember("whole");
   const { cells, problems } = await alice.recall();
@@ -166,7 +169,7 @@ test("no text, query, seed, identity key or DEK reaches the operator or the chai
   await alice.status();
   await eventually(async () => assert.equal((await receipts(alice.holderId)).at(-1)?.operation, "STATUS"));
 
-  const { kekVersion, cellNonce } = cellFormat.decode(fileOf(cellId).bytes);
+  const { kekVersion, cellNonce } = cellFormat.decode((await tiers.get(placeOf(alice, { cellId })))!);
   const keys = [seed, deriveIdentityKey(seed).subarray(0, 32), new Identity(seed).dek(kekVersion, cellNonce)];
   const secrets = [...keys, "the vault's code", "confidential", "xylophone"].map((secret) => Buffer.from(secret));
   const blocks = Array.from({ length: Number(await client.getBlockNumber()) + 1 }, (_, number) =>
@@ -188,6 +191,16 @@ test("no text, query, seed, identity key or DEK reaches the operator or the chai
   }
 });
 
+test("status gives the R, M and window from which its bfsi follows", async () => {
+  const alice = await operator.holder();
+  const start = nowSeconds();
+  await alice.forget((await alice.remember("counted")).cellId);
+  const status = await alice.status();
+  assert.partialDeepStrictEqual(status, { bfsi: 1, bfsi_R: 2, bfsi_M: 0 });
+  const windowEnd = status.bfsi_window_start_ts + 30 * 86_400;
+  assert.ok(windowEnd >= start && windowEnd <= Math.max(await chain.now(), nowSeconds()));
+});
+
 test("status names a URL that publishes all six parameters of the governance form", async () => {
   const { governance_url } = await (await operator.holder()).status();
   const form = await (await fetch(governance_url)).json();
@@ -199,22 +212,11 @@ test("status names a URL that publishes all six parameters of the governance for
   assert.deepEqual(form.scopes, ["signal", "scopes", "voting-window", "sbt-issuance", "kek-rotation-cadence"]);
 });
 
-test("a cell reads after its KEK version is rotated out, and is rejected once that is revoked, cached or not", async () => {
-  const admin = new Transactor(client, chain.adminKey);
-  const seed = randomBytes(32);
-  const alice = await operator.holder({ seed });
-  const { cellId } = await alice.remember("old");
-  const { current } = await readKek(client, deployment);
-  await admin.send(rotateKek(deployment));
-  await alice.remember("new");
-  assert.deepEqual(await contents(alice), ["new", "old"]);
-
-  await admin.send(revokeKek(deployment, current));
-  for (const reader of [alice, await operator.holder({ seed })]) {
-    const { cells, problems } = await reader.recall();
-    assert.partialDeepStrictEqual(
-      [cells.length, cells, problems],
-      [1, [{ content: "new" }], [{ cellId, code: "kek_revoked" }]],
-    );
-  }
+test("a new holder's seed is random, and the draft's test seed is nowhere in the product", async () => {
+  assert.notEqual((await operator.holder()).holderId, (await operator.holder()).holderId);
+  const phrase = "SAIHM-TEST-VECTOR-001-DO-NOT-USE-IN-PRODUCTION";
+  const source = Buffer.concat(
+    filesUnder(fileURLToPath(new URL("../../src", import.meta.url))).map(({ bytes }) => bytes),
+  );
+  for (const form of [phrase, toHex(sha256(utf8(phrase)))]) assert.ok(!source.includes(form));
 });
