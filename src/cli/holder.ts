@@ -12,7 +12,7 @@ export async function holderOptions(): Promise<ReturnType<typeof optionsFromEnv>
 
 /** Runs a command's work with this machine's holder. */
 export async function withHolder<T>(work: (holder: Holder) => Promise<T>, overrides?: HolderOptions): Promise<T> {
-  const holder = await (await import("../holder/index.ts")).Holder.open({ ...(await holderOptions()), ...overrides });
+  const holder = await (await import("../holder/holder.ts")).Holder.open({ ...(await holderOptions()), ...overrides });
   try {
     return await work(holder);
   } finally {

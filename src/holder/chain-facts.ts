@@ -9,6 +9,7 @@ import { adoptEnvelopes } from "./other-devices.ts";
 import { requireRpcUrl } from "./rpc-url.ts";
 import type { Session } from "./session.ts";
 import { loggedEnvelope } from "./store/event-log.ts";
+import { copiesOf } from "./store/journal.ts";
 
 export function chainOf(session: Session): ChainClient {
   return connect(requireRpcUrl(session));
@@ -18,8 +19,9 @@ export async function isRevokedOnChain(session: Session, contractId: ContractId)
   return (await readShare(chainOf(session), session.link.deployment, contractId))?.revoked ?? false;
 }
 
-export function certify(session: Session, cellId: CellId): Promise<Certificate> {
+export async function certify(session: Session, cellId: CellId): Promise<Certificate> {
   const { identity, link, store } = session;
+  await checkNoCopyLives(session, cellId);
   return buildCertificate({
     client: chainOf(session),
     deployment: link.deployment,
@@ -35,4 +37,14 @@ export function certify(session: Session, cellId: CellId): Promise<Certificate> 
       );
     },
   });
+}
+
+/** A rekey erases a cell too, and a certificate for that would be true and misleading. */
+async function checkNoCopyLives(session: Session, cellId: CellId): Promise<void> {
+  for (const copy of await copiesOf(session.store.db.read, cellId)) {
+    if ((await session.sync.fetch([copy])).entries[0]?.state === "stored") {
+      throw new SaihmError("invalid_argument", `a rekey moved this memory to cell ${copy}; forget it first`);
+    }
+    await checkNoCopyLives(session, copy);
+  }
 }

@@ -12,4 +12,6 @@ export type { Remembered } from "./remember.ts";
 export type { Revoked, Shared } from "./share.ts";
 export type { HolderStatus } from "./status.ts";
 export type { Problem } from "./store/cache.ts";
+export { encodeExport } from "./transfer/archive.ts";
+export { type ReadOptions, readRows } from "./transfer/read.ts";
 export type { Row } from "./transfer/row.ts";

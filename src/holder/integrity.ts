@@ -33,9 +33,11 @@ export async function checkIntegrity(session: Session): Promise<IntegrityReport>
 /** Signs what `checkIntegrity` finds. Past the most that one attestation holds, it covers the older receipts only. */
 export async function attest(session: Session): Promise<SignedEnvelope & { publicKey: Uint8Array }> {
   const { report, unsigned, now } = await examine(session);
-  // What has left the window counts for nothing, and a replay needs no disowning.
-  const disowned = unsigned.filter(({ anchoredAt }) => inWindow(anchoredAt, now));
-  const beyond = disowned.splice(limits.disownedReceipts)[0];
+  // A replay needs no disowning. What has left the window counts only for past dates, so it takes the room that is left.
+  const current = unsigned.filter(({ anchoredAt }) => inWindow(anchoredAt, now));
+  const beyond = current[limits.disownedReceipts];
+  const past = unsigned.filter(({ anchoredAt }) => !inWindow(anchoredAt, now)).reverse();
+  const disowned = [...current, ...past].slice(0, limits.disownedReceipts);
   const terms = {
     throughOrdinal: beyond ? beyond.ordinal - 1 : report.throughOrdinal,
     disowned: [...new Set(disowned.map(({ receiptId }) => receiptId))],

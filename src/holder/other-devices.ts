@@ -1,5 +1,5 @@
 import { deploymentId } from "../chain/deployment.ts";
-import { type Envelope, type SignedEnvelope, verifyEnvelope } from "../protocol/envelope.ts";
+import { type Envelope, receiptIdOf, type SignedEnvelope, verifyEnvelope } from "../protocol/envelope.ts";
 import { SaihmError } from "../protocol/errors.ts";
 import type { ReceiptId } from "../protocol/ids.ts";
 import { lookupBodyFormat, lookupFormat, pageLength } from "../protocol/messages.ts";
@@ -16,7 +16,7 @@ export async function adoptEnvelopes(session: Session, receiptIds: ReceiptId[]):
       lookupBodyFormat.encode(receiptIds.slice(start, start + pageLength)),
     );
     const found = decodeAnswer(() => lookupFormat.decode(answer)).map((signed) => ({
-      signed,
+      signed: { ...signed, receiptId: receiptIdOf(signed) },
       fields: ownFields(session, signed),
     }));
     await session.store.db.write(async (tx) => {

@@ -47,6 +47,7 @@ export async function storeMemory(
   const { envelope, receiptId, txHash } = await session.requests.write({
     intent: ["REMEMBER", plaintext.content, plaintext.tags, custody, options.purpose],
     prepare: () => prepare(session, plaintext, { ...options, custody }),
+    abandon: (tx, cellId) => destroyUnusedKey(session, tx, cellId as CellId),
     early: session.settings.acknowledge === "accepted",
     patience: options.patience,
   });
@@ -72,9 +73,15 @@ function prepare(
     terms: {},
     timestamp,
     body: rememberBodyFormat.encode({ cell: cellFormat.encode(cell), wrappedKey }),
+    keysOf: cellId,
     async before(tx): Promise<void> {
       if (custody === "device" && erasureKey) await store.secrets.put(tx, cellId, "device", erasureKey);
       await options.before?.(tx, cellId);
     },
   };
+}
+
+/** The operator has seen the refused cell, and no forget would ever name it. */
+async function destroyUnusedKey({ store }: Session, tx: Tx, cellId: CellId): Promise<void> {
+  if (!(await store.cache.stateOf(tx, cellId))) await store.secrets.destroy(tx, cellId, "device");
 }

@@ -6,18 +6,25 @@ import { hasCode } from "../protocol/errors.ts";
 import { type CellId, idBytes } from "../protocol/ids.ts";
 import { limits } from "../protocol/limits.ts";
 import type { Plaintext } from "../protocol/memory.ts";
+import { contractIdOf } from "../protocol/sharing.ts";
 import { nowSeconds } from "../protocol/time.ts";
 import { type VerifiedShare, verifyShares } from "./entries.ts";
-import { forget } from "./forget.ts";
+import { erase } from "./forget.ts";
 import { type Remembered, type StoreOptions, storeMemory } from "./remember.ts";
 import { rpcUrlOf } from "./rpc-url.ts";
 import type { Session } from "./session.ts";
-import { checkOwnCell, share } from "./share.ts";
-import type { Tables } from "./store/tables.ts";
+import { checkOwnCell, revokeShare, share } from "./share.ts";
+import { hasAsked } from "./store/event-log.ts";
+import {
+  advanceReplacement,
+  beginReplacement,
+  noteCarried,
+  type Replacement,
+  replacementBy,
+  unfinishedReplacements,
+} from "./store/journal.ts";
 
-type Replacement = Tables["replacements"];
-
-export interface ReplaceOptions extends Pick<StoreOptions, "custody" | "tier" | "patience"> {
+export interface ReplaceOptions extends Pick<StoreOptions, "custody" | "patience"> {
   /** The new cell only repeats the old one, so it must not outlive a forget that comes between. */
   isCopy?: boolean;
 }
@@ -36,8 +43,7 @@ export async function replace(
     await session.sync.run();
     const stored =
       (await earlierAttempt(session, oldId, plaintext)) ?? (await storeSuccessor(session, oldId, plaintext, options));
-    const journal = session.store.db.read.selectFrom("replacements").selectAll();
-    const row = await journal.where("new_cell_id", "=", stored.cellId).executeTakeFirst();
+    const row = await replacementBy(session.store.db.read, stored.cellId);
     if (row) await finish(session, row, options.patience);
     return stored;
   } finally {
@@ -48,18 +54,19 @@ export async function replace(
 /** Finishes what an interruption left, and says whether there was any. The cache must be fresh. */
 export async function resumeReplacements(session: Session): Promise<boolean> {
   const { db, cache } = session.store;
-  const open = await db.read
-    .selectFrom("replacements")
-    .selectAll()
-    .where("stage", "in", ["storing", "erasing"])
-    .execute();
   let resumed = false;
-  for (const row of open.filter(({ old_cell_id }) => !underWay.has(old_cell_id))) {
+  for (const row of await unfinishedReplacements(db.read)) {
+    if (underWay.has(row.old_cell_id)) continue;
     const state = await cache.stateOf(db.read, row.new_cell_id);
+    // A holder who forgets the new text does not want the old one back.
+    const forgotten = state === "erased" && (await hasAsked(db.read, "FORGET", row.new_cell_id));
     const tooLateToLand = state === undefined && nowSeconds() > row.started_at + 3 * limits.clockSkew;
-    if (state === "stored") await finish(session, row);
-    else if (state === "erased" || tooLateToLand) await setStage(session, row, "done");
-    resumed ||= state === "stored";
+    if (state === "stored" || forgotten) {
+      await finish(session, forgotten ? { ...row, stage: "erasing" } : row);
+      resumed = true;
+    } else if (state === "erased" || tooLateToLand) {
+      await db.write((tx) => advanceReplacement(tx, row.new_cell_id, "done"));
+    }
   }
   return resumed;
 }
@@ -88,69 +95,58 @@ async function storeSuccessor(
   session: Session,
   oldId: CellId,
   plaintext: Plaintext,
-  options: ReplaceOptions,
+  { custody, patience, isCopy = false }: ReplaceOptions,
 ): Promise<Remembered> {
   await checkOwnCell(session, oldId);
+  const { open, problems } = session.memories;
+  const wasOnDevice = open.get(oldId)?.custody === "device" || problems.get(oldId)?.code === "key_elsewhere";
   return storeMemory(session, plaintext, {
-    ...options,
+    // A process with weaker settings must not hand the operator a key that it never had.
+    custody: wasOnDevice ? "device" : custody,
+    patience,
     purpose: `replaces ${oldId}`,
-    async before(tx, cellId): Promise<void> {
-      const row = {
-        new_cell_id: cellId,
-        old_cell_id: oldId,
-        is_copy: options.isCopy ? 1 : 0,
-        started_at: nowSeconds(),
-      };
-      await tx
-        .insertInto("replacements")
-        .values({ ...row, stage: "storing" })
-        .execute();
-    },
+    before: (tx, cellId) => beginReplacement(tx, oldId, cellId, isCopy),
   });
 }
 
 async function finish(session: Session, row: Replacement, patience?: number): Promise<void> {
+  const { db } = session.store;
   const { old_cell_id: oldId, new_cell_id: newId } = row;
-  const erase = (cellId: CellId): Promise<unknown> => forget(session, cellId, patience).catch(unless("already_erased"));
+  const eraseOnce = (id: CellId): Promise<unknown> => erase(session, id, patience).catch(unless("already_erased"));
   if (row.stage === "done") return;
   if (row.stage === "storing") {
     const { entries, reader } = await session.sync.fetch([oldId]);
     const [old] = entries;
-    if (old?.state === "erased" && row.is_copy && (await stageOf(session, row)) === "storing") await erase(newId);
+    const notByUs = old?.state === "erased" && (await replacementBy(db.read, newId))?.stage === "storing";
+    if (notByUs && row.is_copy) await eraseOnce(newId);
     for (const terms of verifyShares(old?.shares ?? [], oldId, session.identity.publicKey, reader)) {
       await carryOver(session, terms, newId);
     }
-    await setStage(session, row, "erasing");
+    await db.write((tx) => advanceReplacement(tx, newId, "erasing"));
   }
-  await erase(oldId);
-  await setStage(session, row, "done");
+  await eraseOnce(oldId);
+  await db.write((tx) => advanceReplacement(tx, newId, "done"));
 }
 
 async function carryOver(session: Session, old: VerifiedShare, cellId: CellId): Promise<void> {
+  const { db } = session.store;
+  const revokedHere = (): Promise<boolean> => hasAsked(db.read, "REVOKE_SHARE", old.contractId);
   // An operator that hid a revocation would hand the new text to a grantee who was sent away.
+  if (await revokedHere()) return;
   if (rpcUrlOf(session) && (await (await import("./chain-facts.ts")).isRevokedOnChain(session, old.contractId))) return;
+
+  const terms = { ...old, cellId };
   const nonce = sha256(utf8("SAIHM-CARRY-v1"), idBytes(old.contractId), idBytes(cellId)).subarray(
     0,
     requestNonceLength,
   );
+  const contractId = contractIdOf(session.identity.holderId, nonce, terms);
+  await db.write((tx) => noteCarried(tx, old.contractId, contractId));
   // The contract exists already if this step ran before, and an expiry may have passed since it was read.
-  await share(session, { ...old, cellId }, nonce).catch(unless("already_stored", "invalid_expiry"));
-}
-
-async function stageOf({ store }: Session, { new_cell_id }: Replacement): Promise<Replacement["stage"]> {
-  const journal = store.db.read.selectFrom("replacements").select("stage");
-  return (await journal.where("new_cell_id", "=", new_cell_id).executeTakeFirstOrThrow()).stage;
-}
-
-async function setStage({ store }: Session, { new_cell_id }: Replacement, stage: Replacement["stage"]): Promise<void> {
-  await store.db.write((tx) =>
-    tx
-      .updateTable("replacements")
-      .set({ stage })
-      .where("new_cell_id", "=", new_cell_id)
-      .where("stage", "!=", "done")
-      .execute(),
-  );
+  await share(session, terms, nonce).catch(unless("already_stored", "invalid_expiry"));
+  // A revocation that came meanwhile found no successor to end.
+  if (await revokedHere())
+    await revokeShare(session, contractId).catch(unless("already_revoked", "contract_not_found"));
 }
 
 function unless(...harmless: string[]): (error: unknown) => void {

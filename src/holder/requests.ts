@@ -1,7 +1,7 @@
 import { createHmac, randomUUID } from "node:crypto";
 import { type Envelope, envelopeFormat } from "../protocol/envelope.ts";
 import { errorStatus, hasCode, SaihmError } from "../protocol/errors.ts";
-import type { ReceiptId } from "../protocol/ids.ts";
+import type { CellId, Id, ReceiptId } from "../protocol/ids.ts";
 import { type Acknowledgement, acknowledgementFormat } from "../protocol/messages.ts";
 import type { Operation } from "../protocol/operations.ts";
 import type { Identity } from "../protocol/secret/identity.ts";
@@ -17,9 +17,15 @@ export interface Write<Kind extends Operation> extends Omit<SendOptions, "writes
   intent: unknown[];
   /** Builds the request, and says what must be durable before it leaves. */
   prepare(): Prepared<Kind> | Promise<Prepared<Kind>>;
+  /** Undoes `before` for a request that can never land, and that a new one is about to replace. */
+  abandon?: ((tx: Tx, subjectId: Id) => Promise<void>) | undefined;
 }
 
-export type Prepared<Kind extends Operation> = Draft<Kind> & { before?: (tx: Tx) => Promise<void> };
+export type Prepared<Kind extends Operation> = Draft<Kind> & {
+  /** The cell whose keys are in the body. */
+  keysOf?: CellId;
+  before?: (tx: Tx) => Promise<void>;
+};
 
 export interface Written<Kind extends Operation> extends Pick<Acknowledgement, "txHash" | "weight"> {
   /** As signed, which for a resent request is not what `prepare` would give now. */
@@ -71,17 +77,17 @@ export class Requests {
       const { undone, ...written } = await this.#deliver(request, write);
       return undone ? undefined : written;
     } catch (error) {
-      if (hasCode(error, "stale_request", "kek_outdated")) return undefined;
+      if (isOutdated(error)) return undefined;
       throw error;
     }
   }
 
   async #sendNew<Kind extends Operation>(intent: string, write: Write<Kind>, again = true): Promise<Written<Kind>> {
-    const { before, ...draft } = await write.prepare();
+    const { before, keysOf, ...draft } = await write.prepare();
     const request = this.#link.sign(draft);
     await this.#store.db.write(async (tx) => {
       await logEvent(tx, request, fieldsOf(request));
-      await this.#store.outbox.put(tx, intent, request);
+      await this.#store.outbox.put(tx, intent, request, keysOf);
       await before?.(tx);
     });
     try {
@@ -95,12 +101,16 @@ export class Requests {
 
   async #deliver<Kind extends Operation>(
     request: SignedRequest,
-    { early, patience }: Write<Kind>,
+    { early, patience, abandon }: Write<Kind>,
   ): Promise<Written<Kind> & Pick<Acknowledgement, "undone">> {
     const { db, outbox } = this.#store;
     const { receiptId } = request;
     const answer = await this.#link.send(request, { writes: true, early, patience }).catch(async (error: unknown) => {
-      if (isFinal(error)) await db.write((tx) => outbox.drop(tx, "receipt_id", receiptId));
+      if (!isFinal(error)) throw error;
+      await db.write(async (tx) => {
+        await outbox.drop(tx, receiptId);
+        if (isOutdated(error)) await abandon?.(tx, request.subjectId);
+      });
       throw error;
     });
 
@@ -111,10 +121,12 @@ export class Requests {
       const message = `the operator has accepted the request, and will anchor receipt ${receiptId} once the chain takes it; repeating the call is safe and makes no duplicate`;
       throw new SaihmError("operator_chain_unavailable", message);
     }
-    await db.write(async (tx) => {
-      await outbox.drop(tx, "receipt_id", receiptId);
+    const settle = async (tx: Tx): Promise<void> => {
+      await outbox.drop(tx, receiptId);
       if (txHash) await logAnchoring(tx, receiptId, txHash);
-    });
+    };
+    // Should a power cut undo this, the same call would only send the same request again.
+    await db.write(settle, { durable: false });
     return { envelope: fieldsOf<Kind>(request), receiptId, txHash, weight, undone };
   }
 }
@@ -130,6 +142,10 @@ function fieldsOf<Kind extends Operation = Operation>(request: SignedRequest): E
 }
 
 /** Whether the operator has judged the request itself, so that sending it again would be useless. */
-function isFinal(error: unknown): boolean {
+export function isFinal(error: unknown): boolean {
   return error instanceof SaihmError && errorStatus[error.code] < 500 && error.code !== "rate_limited";
+}
+
+function isOutdated(error: unknown): boolean {
+  return hasCode(error, "stale_request", "kek_outdated");
 }

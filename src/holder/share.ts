@@ -5,8 +5,10 @@ import type { CellKeys } from "../protocol/secret/cell-cipher.ts";
 import { wrapForGrantee } from "../protocol/secret/key-wrap.ts";
 import { requestNonce } from "../protocol/secret/request.ts";
 import { checkShareTerms, contractIdOf, longestTemporaryShare, type ShareTerms } from "../protocol/sharing.ts";
+import { endLineage } from "./lineage.ts";
 import { anchorOf, type Prepared } from "./requests.ts";
 import type { Session } from "./session.ts";
+import { carriedFrom } from "./store/journal.ts";
 
 export interface Shared {
   contractId: ContractId;
@@ -35,7 +37,16 @@ export async function share(session: Session, wanted: WantedShare, nonce?: Uint8
   return { contractId: subjectId as ContractId, expiresAt: terms.expiresAt, ...anchorOf(written) };
 }
 
-export async function revokeShare({ requests }: Session, contractId: ContractId): Promise<Revoked> {
+/** Revokes a contract, and any that a replacement or rekey in this home has made to carry it on. */
+export function revokeShare(session: Session, contractId: ContractId): Promise<Revoked> {
+  return endLineage(contractId, {
+    end: (id) => revokeContract(session, id),
+    successorsOf: (id) => carriedFrom(session.store.db.read, id),
+    gone: ["already_revoked", "contract_not_found"],
+  });
+}
+
+async function revokeContract({ requests }: Session, contractId: ContractId): Promise<Revoked> {
   const written = await requests.write({
     intent: ["REVOKE_SHARE", contractId],
     prepare: () => ({ operation: "REVOKE_SHARE" as const, subjectId: contractId, terms: {} }),
@@ -69,7 +80,8 @@ async function prepare(session: Session, wanted: WantedShare, nonce: Uint8Array)
     const { kemPublicKey } = await link.keyRecordOf(granteeId);
     wrappedKeys.push(wrapForGrantee(kemPublicKey, { contractId, cellId: terms.cellId, granteeId }, keys));
   }
-  return { operation: "SHARE", terms, nonce, timestamp: now, body: shareBodyFormat.encode(wrappedKeys) };
+  const body = shareBodyFormat.encode(wrappedKeys);
+  return { operation: "SHARE", terms, nonce, timestamp: now, body, keysOf: terms.cellId };
 }
 
 async function ownKeys(session: Session, cellId: CellId): Promise<CellKeys> {

@@ -10,6 +10,7 @@ import {
 } from "../protocol/messages.ts";
 import type { Identity } from "../protocol/secret/identity.ts";
 import { nowSeconds } from "../protocol/time.ts";
+import { prepared } from "../sql/prepared.ts";
 import { coalesce } from "../system/coalesce.ts";
 import { judgeEntry, kekRevoked, type Reader } from "./entries.ts";
 import type { Link } from "./link/link.ts";
@@ -27,6 +28,12 @@ interface Parts {
   requests: Requests;
   memories: Memories;
 }
+
+const selectCursor = prepared((tx: Tx, _values: object) => tx.selectFrom("progress").select("cursor"));
+const setCursor = prepared((tx: Tx, values: { cursor: number }) => tx.updateTable("progress").set(values));
+const selectExpired = prepared((tx: Tx, { now }: { now: number }) =>
+  tx.selectFrom("cells").select("cell_id").where("expires_at", "<=", now),
+);
 
 /** Keeps the local cache level with the operator's feed. */
 export class Sync {
@@ -53,10 +60,20 @@ export class Sync {
   async record(cells: CellState[]): Promise<void> {
     if (cells.length > 0) await this.#parts.store.db.write((tx) => this.#set(tx, cells));
     for (const { cellId, state } of cells) if (state === "erased") this.#parts.memories.remove(cellId);
+    await this.#scrub();
+  }
+
+  /** Each caller waits for a scrub that began after its change. One that fails is owed to the next caller. */
+  readonly #scrub = coalesce(async (): Promise<void> => {
     if (!this.#unscrubbed) return;
     this.#unscrubbed = false;
-    if (!(await this.#parts.store.db.scrub())) this.#unscrubbed = true;
-  }
+    let scrubbed = false;
+    try {
+      scrubbed = await this.#parts.store.db.scrub();
+    } finally {
+      if (!scrubbed) this.#unscrubbed = true;
+    }
+  });
 
   async #pull(): Promise<Reader> {
     const firstPull = this.#cleared === undefined;
@@ -67,7 +84,9 @@ export class Sync {
       ? ["operator_storage_unavailable", "cell_damaged", "unsupported_version"]
       : ["operator_storage_unavailable"];
     const doubtful = [...memories.problems.values()].filter(({ code }) => retried.includes(code));
-    await this.refetch(doubtful.map(({ cellId }) => cellId));
+    // Each pull starts elsewhere, so that cells which are gone for good do not stand in the way of the rest.
+    const start = Math.floor(Math.random() * doubtful.length);
+    await this.refetch([...doubtful.slice(start), ...doubtful.slice(0, start)].map(({ cellId }) => cellId));
 
     const reader = await this.#followFeed();
     await this.record(await this.#lapsed(reader));
@@ -76,15 +95,14 @@ export class Sync {
     return reader;
   }
 
-  /** Fetches cells again, for as long as that gets any of them. */
+  /** Fetches cells again, and gives up at the first page of which storage has nothing. */
   async refetch(cellIds: CellId[]): Promise<void> {
     const { db } = this.#parts.store;
     for (let left = cellIds; left.length > 0; ) {
       const cursor = await cursorOf(db.read);
       const { entries, reader } = await this.fetch(left.slice(0, pageLength));
-      const cells = await this.#judge(entries, reader);
-      if (cells.every((cell) => cell.state === "problem" && cell.code === "operator_storage_unavailable")) return;
-      if (await this.#commit(cells, cursor, cursor)) left = left.slice(entries.length);
+      if (entries.every(({ state }) => state === "unavailable")) return;
+      if (await this.#commit(await this.#judge(entries, reader), cursor, cursor)) left = left.slice(entries.length);
     }
   }
 
@@ -100,12 +118,14 @@ export class Sync {
 
   /** Keeps what was fetched at cursor `from`, unless another process has moved on and may know better by now. */
   #commit(cells: CellState[], from: number, to: number): Promise<boolean> {
-    return this.#parts.store.db.write(async (tx) => {
+    const keep = async (tx: Tx): Promise<boolean> => {
       if ((await cursorOf(tx)) !== from) return false;
       await this.#set(tx, cells);
-      await tx.updateTable("progress").set({ cursor: to }).execute();
+      await setCursor(tx, { cursor: to });
       return true;
-    });
+    };
+    // New cells can be fetched again after a power cut. A destroyed key must stay destroyed.
+    return this.#parts.store.db.write(keep, { durable: cells.some(({ state }) => state !== "stored") });
   }
 
   async #set(tx: Tx, cells: CellState[]): Promise<void> {
@@ -134,10 +154,12 @@ export class Sync {
 
   /** The cached cells that time or a KEK's revocation has ended. The feed has no entry for either. */
   async #lapsed({ now, kek }: Reader): Promise<CellState[]> {
-    const cells = this.#parts.store.db.read.selectFrom("cells").select("cell_id");
-    const expired = await cells.where("expires_at", "<=", now).execute();
+    const { read } = this.#parts.store.db;
+    const { rows: expired } = await selectExpired(read, { now });
     const news = kek.revoked.length > 0 && kek.revoked.join() !== this.#cleared;
-    const refused = news ? await cells.where("kek_version", "in", kek.revoked).execute() : [];
+    const refused = news
+      ? await read.selectFrom("cells").select("cell_id").where("kek_version", "in", kek.revoked).execute()
+      : [];
     return [
       ...refused.map(({ cell_id }) => problemWith(cell_id, kekRevoked())),
       ...expired.map(({ cell_id }): CellState => ({ state: "withdrawn", cellId: cell_id })),
@@ -146,5 +168,5 @@ export class Sync {
 }
 
 async function cursorOf(tx: Tx): Promise<number> {
-  return (await tx.selectFrom("progress").select("cursor").executeTakeFirstOrThrow()).cursor;
+  return (await selectCursor(tx, {})).rows[0]?.cursor ?? 0;
 }

@@ -13,7 +13,7 @@ export async function serveOnStdio(): Promise<void> {
   globalThis.console = new Console(process.stderr);
 
   let opening: Promise<Holder> | undefined;
-  const open = async (): Promise<Holder> => (await import("../holder/index.ts")).Holder.open(optionsFromEnv());
+  const open = async (): Promise<Holder> => (await import("../holder/holder.ts")).Holder.open(optionsFromEnv());
   const holder = (): Promise<Holder> => {
     opening ??= open().catch((error: unknown) => {
       opening = undefined;

@@ -4,7 +4,6 @@ import { randomBytes } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
 import { trustOperator } from "../../src/holder/link/pin.ts";
-import { localTierFolder } from "../../src/operator/storage.ts";
 import { cellFormat } from "../../src/protocol/cell.ts";
 import type { Entry } from "../../src/protocol/messages.ts";
 import { startChain } from "../support/chain.ts";
@@ -13,7 +12,7 @@ import { contents, refuses, testOperator } from "../support/operator.ts";
 import { startRelay } from "../support/proxy.ts";
 import { scene } from "./scene.ts";
 
-const { operator, behindMiddleman, anchored } = await scene();
+const { operator, behindMiddleman, anchored, blob } = await scene();
 
 const flipped = (bytes: Uint8Array) => bytes.map((byte, at) => (at === bytes.length >> 1 ? byte ^ 1 : byte));
 const withCell = (entry: Entry, change: (cell) => object) => {
@@ -29,8 +28,8 @@ test("a cell that is damaged in storage is reported, hides no other, and reads a
     await writer.remember("hit"),
     await writer.remember("after"),
   ];
-  const { path, bytes } = filesUnder(localTierFolder(operator.options)).find(({ path }) => path.includes(cellId))!;
-  writeFileSync(path, bytes.subarray(0, 100));
+  const bytes = (await blob(writer, cellId).get()) as Uint8Array;
+  await blob(writer, cellId).put(bytes.subarray(0, 100));
 
   const reader = await operator.holder({ seed });
   const { cells, problems } = await reader.recall();
@@ -43,7 +42,7 @@ test("a cell that is damaged in storage is reported, hides no other, and reads a
     [[cellId, "cell_damaged"]],
   );
 
-  writeFileSync(path, bytes);
+  await blob(writer, cellId).put(bytes);
   assert.deepEqual(await contents(await operator.holder({ seed, home: reader.home })), ["after", "hit", "before"]);
 });
 
@@ -112,6 +111,7 @@ for (const lost of ["request", "answer"] as const) {
       middleman.conduct.lose = (sent) => (sent === operation ? lost : undefined);
       await refuses(call(holder), "outcome_unknown", /may still land; repeating the call is safe/);
       middleman.conduct = {};
+      await holder.recall();
       return call(await operator.holder({ seed, home: holder.home, operatorUrl: middleman.url }));
     };
 

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import Libsql from "libsql";
 import { pino } from "pino";
-import { databaseFile, localTierFolder } from "../../src/operator/storage.ts";
+import { databaseFile } from "../../src/operator/storage.ts";
 import { cellFormat } from "../../src/protocol/cell.ts";
 import { openCell } from "../../src/protocol/secret/cell-cipher.ts";
 import { deriveIdentityKey, Identity } from "../../src/protocol/secret/identity.ts";
@@ -17,12 +17,15 @@ import { eventually } from "../support/waiting.ts";
 import { scene } from "./scene.ts";
 
 const logged: string[] = [];
-const { operator } = await scene({ log: pino({ level: "trace" }, { write: (line) => logged.push(line) }) });
-const tier = localTierFolder(operator.options);
+const {
+  operator,
+  blob: stored,
+  behindMiddleman,
+} = await scene({ log: pino({ level: "trace" }, { write: (line) => logged.push(line) }) });
+const tier = join(operator.options.data, "cells");
 const secret = "the vault code is 8841-quokka";
 
 const copyOf = (...folders: string[]) => Buffer.concat(folders.flatMap(filesUnder).map(({ bytes }) => bytes));
-const blobOf = (cellId: string) => filesUnder(tier).find(({ path }) => path.includes(cellId))?.bytes;
 
 /** Tries the seed alone, then every stretch of `loot` as a wrapped key, then any keys in hand. Gives what opens. */
 function crack(seed: Uint8Array, blob: Uint8Array, loot: Buffer, keysInHand: Uint8Array[] = []) {
@@ -67,13 +70,15 @@ test("operator custody: a copy of the tier opens with the live keys, and after a
   const { cellId } = await alice.remember(secret);
   assert.deepEqual(await contents(await operator.holder({ seed })), [secret], "the seed alone restores it");
 
-  const [blob, tierCopy] = [blobOf(cellId) as Buffer, copyOf(tier)];
+  const [blob, tierCopy] = [(await stored(alice, cellId).get()) as Buffer, copyOf(tier)];
   assert.equal(crack(seed, blob, copyOf(operator.options.data)), secret);
   assert.equal(crack(seed, blob, tierCopy), undefined, "a tier never holds the key");
 
   await alice.forget(cellId);
   assert.equal(crack(seed, blob, Buffer.concat([tierCopy, copyOf(operator.options.data, alice.home)])), undefined);
-  await eventually(() => assert.equal(blobOf(cellId), undefined));
+  const signature = blob.subarray(-64, -32);
+  assert.ok(tierCopy.includes(signature));
+  await eventually(() => assert.ok(!copyOf(tier).includes(signature), "the tier still has the cell"));
 });
 
 test("device custody: a copy of the operator's whole folder opens with the device's key, and after a forget with nothing", async () => {
@@ -82,7 +87,7 @@ test("device custody: a copy of the operator's whole folder opens with the devic
   const { cellId } = await alice.remember(secret);
   const liveKeys = async () => (await alice.export()).rows.map(({ erasureKey }) => erasureKey as Uint8Array);
 
-  const [blob, everything] = [blobOf(cellId) as Buffer, copyOf(operator.options.data)];
+  const [blob, everything] = [(await stored(alice, cellId).get()) as Buffer, copyOf(operator.options.data)];
   assert.equal(crack(seed, blob, everything, await liveKeys()), secret);
   const elsewhere = await (await operator.holder({ seed })).recall();
   assert.deepEqual([elsewhere.cells, elsewhere.problems.map(({ code }) => code)], [[], ["key_elsewhere"]]);
@@ -94,11 +99,24 @@ test("device custody: a copy of the operator's whole folder opens with the devic
   assert.equal(sealedKeys.filter((tail) => copyOf(alice.home).includes(tail)).length, 0);
 });
 
+test("device custody: an operator that will not hear of a forget cannot keep the key alive", async () => {
+  const { middleman, holder: alice } = await behindMiddleman({ custody: "device" });
+  const { cellId } = await alice.remember(secret);
+  const [sealedKey] = keysInHome(alice.home, cellId);
+  middleman.conduct.lose = () => "request";
+  await refuses(alice.forget(cellId), "outcome_unknown", /has destroyed its key; forget cell \w+ again/);
+  assert.ok(!copyOf(alice.home).includes(sealedKey));
+
+  middleman.conduct = {};
+  assert.deepEqual(await contents(alice), []);
+  assert.equal((await alice.forget(cellId)).tombstone.cellId, cellId);
+});
+
 test("derived custody: the cell is blacklisted and deleted, but the seed still opens an old copy", async () => {
   const seed = randomBytes(32);
   const alice = await operator.holder({ seed, custody: "derived" });
   const { cellId } = await alice.remember(secret);
-  const blob = blobOf(cellId) as Buffer;
+  const blob = (await stored(alice, cellId).get()) as Buffer;
   await refuses(alice.remember(secret, { tags: ["a"] }), "invalid_argument", /no room for tags/);
 
   await alice.forget(cellId);

@@ -80,3 +80,16 @@ test("a cell that is forgotten while it is being rekeyed does not live on as its
   await alice.rekey();
   assert.deepEqual([await contents(alice), await contents(otherDevice)], [[], []]);
 });
+
+test("the id that a cell had before its rekeys still forgets it, and gets no certificate until then", async () => {
+  const alice = await operator.holder();
+  const { cellId } = await alice.remember("moved twice");
+  for (const _ of [1, 2]) await rotate().then(() => alice.rekey());
+  const [copy] = (await alice.recall()).cells;
+  await refuses(alice.certificate(cellId), "invalid_argument", new RegExp(`moved this memory to cell ${copy.cellId}`));
+
+  assert.equal((await alice.forget(cellId)).tombstone.cellId, copy.cellId);
+  assert.deepEqual(await contents(alice), []);
+  assert.equal((await alice.certificate(cellId)).cellId, cellId);
+  await refuses(alice.forget(cellId), "already_erased");
+});

@@ -52,6 +52,53 @@ test("the same text remembered twice is never lost", async () => {
   assert.deepEqual(await contents(alice), ["twice"]);
 });
 
+test("revoking a contract also revokes those that replacements have carried it on to", async () => {
+  const [alice, bob] = [await operator.enrolled(), await operator.enrolled()];
+  const first = await alice.remember("first");
+  const { contractId } = await alice.share({ cellId: first.cellId, grantees: bob.holderId, mode: "PERMANENT" });
+  const second = await alice.remember("second", { replaces: first.cellId });
+  await alice.remember("third", { replaces: second.cellId });
+  assert.deepEqual(await contents(bob), ["third"]);
+
+  await alice.revokeShare(contractId);
+  assert.deepEqual([await contents(bob), await contents(alice)], [[], ["third"]]);
+  await refuses(alice.revokeShare(contractId), "already_revoked");
+});
+
+test("a share whose revocation the operator never heard of is not carried over", async () => {
+  const { middleman, holder: alice } = await behindMiddleman();
+  const bob = await operator.enrolled();
+  const { cellId } = await alice.remember("old");
+  const { contractId } = await alice.share({ cellId, grantees: bob.holderId, mode: "PERMANENT" });
+  middleman.conduct.lose = (operation) => (operation === "REVOKE_SHARE" ? "request" : undefined);
+  await refuses(alice.revokeShare(contractId), "outcome_unknown");
+  await alice.remember("new", { replaces: cellId });
+  assert.deepEqual(await contents(bob), []);
+});
+
+test("the successor of a `device` cell stays on the device, whatever the process's own custody", async () => {
+  const careful = await operator.holder({ custody: "device" });
+  const { cellId } = await careful.remember("old");
+  const usual = await operator.holder({ home: careful.home });
+  await usual.remember("new", { replaces: cellId });
+  const { rows } = await usual.export();
+  assert.deepEqual(
+    rows.map(({ content, custody }) => [content, custody]),
+    [["new", "device"]],
+  );
+});
+
+test("forgetting the new cell of an unfinished replacement does not leave the old text", async () => {
+  const { middleman, holder: alice } = await behindMiddleman();
+  const { cellId } = await alice.remember("old");
+  middleman.conduct.lose = (operation) => (operation === "FORGET" ? "request" : undefined);
+  await refuses(alice.remember("new", { replaces: cellId }), "outcome_unknown");
+  const [newest] = (await alice.recall()).cells;
+  middleman.conduct = {};
+  await alice.forget(newest.cellId);
+  assert.deepEqual(await contents(alice), []);
+});
+
 for (const step of ["REMEMBER", "SHARE", "FORGET"]) {
   for (const lost of ["request", "answer"] as const) {
     for (const how of ["a recall", "the same call"]) {

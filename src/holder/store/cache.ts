@@ -1,9 +1,10 @@
-import { sql } from "kysely";
+import { type SelectQueryBuilder, sql } from "kysely";
 import type { Cell } from "../../protocol/cell.ts";
 import { type ErrorCode, SaihmError } from "../../protocol/errors.ts";
 import type { CellId, ContractId, HolderId } from "../../protocol/ids.ts";
 import type { CellKeys } from "../../protocol/secret/cell-cipher.ts";
 import { packKeys, unpackKeys } from "../../protocol/secret/key-wrap.ts";
+import { prepared } from "../../sql/prepared.ts";
 import type { Outbox } from "./outbox.ts";
 import type { Secrets } from "./secrets.ts";
 import type { Tables, Tx } from "./tables.ts";
@@ -29,6 +30,25 @@ export type CellState =
   StoredCell | { state: "erased" | "withdrawn"; cellId: CellId } | ({ state: "problem" } & Problem);
 
 type Row = Tables["cells"];
+type KeyedRow = Row & { sealed: Uint8Array | null };
+
+const selectState = prepared((tx: Tx, { cellId }: { cellId: CellId }) =>
+  tx.selectFrom("cells").select("state").where("cell_id", "=", cellId),
+);
+const selectSince = prepared((tx: Tx, { revision, limit }: { revision: number; limit: number }) =>
+  withKeys(tx).where("revision", ">", revision).orderBy("revision").limit(limit),
+);
+const replaceRow = prepared((tx: Tx, row: Omit<Row, "revision">) =>
+  tx.replaceInto("cells").values({ ...row, revision: sql<number>`(select coalesce(max(revision), 0) + 1 from cells)` }),
+);
+
+function withKeys(tx: Tx): SelectQueryBuilder<Tables, "cells", KeyedRow> {
+  const sealed = tx
+    .selectFrom("secrets")
+    .select("sealed")
+    .where((where) => where.and({ subject_id: sql<CellId>`cells.cell_id`, purpose: "cell", live: 1 }));
+  return tx.selectFrom("cells").selectAll().select(sealed.as("sealed"));
+}
 
 export function problemWith(cellId: CellId, error: unknown): CellState {
   if (!(error instanceof SaihmError)) throw error;
@@ -55,57 +75,35 @@ export class Cache {
     const { cellId } = next;
     const before = await this.stateOf(tx, cellId);
     if (before === "erased") return false;
+    if (before === "stored") await this.#secrets.destroy(tx, cellId, "cell");
     if (next.state === "erased") {
-      await this.#secrets.destroy(tx, cellId);
-      await this.#outbox.drop(tx, "subject_id", cellId);
-    } else if (before === "stored") await this.#secrets.destroy(tx, cellId, "cell");
+      await this.#secrets.destroy(tx, cellId, "device");
+      await this.#outbox.dropKeysOf(tx, cellId);
+    }
 
-    const revision = sql<number>`(select coalesce(max(revision), 0) + 1 from cells)`;
-    await tx
-      .replaceInto("cells")
-      .values({ cell_id: cellId, state: next.state, revision, ...columnsOf(next) })
-      .execute();
+    await replaceRow(tx, rowOf(next));
     if (next.state === "stored") await this.#secrets.put(tx, cellId, "cell", packKeys(next.keys), bindingOf(next.cell));
     return next.state === "erased" || (before === "stored" && next.state !== "stored");
   }
 
   async stateOf(tx: Tx, cellId: CellId): Promise<CellState["state"] | undefined> {
-    return (await tx.selectFrom("cells").select("state").where("cell_id", "=", cellId).executeTakeFirst())?.state;
+    return (await selectState(tx, { cellId })).rows[0]?.state;
   }
 
   /** The keys of one stored cell. */
   async keysOf(tx: Tx, cellId: CellId): Promise<CellKeys | undefined> {
-    const [found] = await this.#select(tx, "cell_id", "=", cellId, 1);
-    return found?.cell.state === "stored" ? found.cell.keys : undefined;
+    const row = await withKeys(tx).where("cell_id", "=", cellId).executeTakeFirst();
+    const cell = row && this.#stateIn(row);
+    return cell?.state === "stored" ? cell.keys : undefined;
   }
 
   /** The changes after a revision, oldest first. */
-  since(tx: Tx, revision: number, limit: number): Promise<{ revision: number; cell: CellState }[]> {
-    return this.#select(tx, "revision", ">", revision, limit);
-  }
-
-  async #select(
-    tx: Tx,
-    column: "cell_id" | "revision",
-    operator: "=" | ">",
-    value: CellId | number,
-    limit: number,
-  ): Promise<{ revision: number; cell: CellState }[]> {
-    const rows = await tx
-      .selectFrom("cells")
-      .leftJoin("secrets", (join) =>
-        join.onRef("subject_id", "=", "cell_id").on("purpose", "=", "cell").on("live", "=", 1),
-      )
-      .selectAll("cells")
-      .select("sealed")
-      .where(column, operator, value)
-      .orderBy("revision")
-      .limit(limit)
-      .execute();
+  async since(tx: Tx, revision: number, limit: number): Promise<{ revision: number; cell: CellState }[]> {
+    const { rows } = await selectSince(tx, { revision, limit });
     return rows.map((row) => ({ revision: row.revision, cell: this.#stateIn(row) }));
   }
 
-  #stateIn(row: Row & { sealed: Uint8Array | null }): CellState {
+  #stateIn(row: KeyedRow): CellState {
     const { state, cell_id: cellId } = row;
     if (state === "problem")
       return { state, cellId, code: row.problem_code ?? "cell_damaged", message: row.problem_message ?? "" };
@@ -131,17 +129,20 @@ function bindingOf(cell: StoredCell["cell"]): string {
   return `${cell.holderId} ${cell.kekVersion} ${cell.timestamp}`;
 }
 
-function columnsOf(next: CellState): Partial<Row> {
-  if (next.state === "problem") return { problem_code: next.code, problem_message: next.message };
-  if (next.state !== "stored") return {};
-  const { cell, share } = next;
+function rowOf(next: CellState): Omit<Row, "revision"> {
+  const { cell, share } = next.state === "stored" ? next : {};
+  const problem = next.state === "problem" ? next : undefined;
   return {
-    holder_id: cell.holderId,
-    kek_version: cell.kekVersion,
-    timestamp: Number(cell.timestamp),
-    nonce: cell.cellNonce,
-    ciphertext: cell.ciphertext,
+    cell_id: next.cellId,
+    state: next.state,
+    holder_id: cell?.holderId ?? null,
+    kek_version: cell?.kekVersion ?? null,
+    timestamp: cell ? Number(cell.timestamp) : null,
+    nonce: cell?.cellNonce ?? null,
+    ciphertext: cell?.ciphertext ?? null,
     contract_id: share?.contractId ?? null,
     expires_at: share?.expiresAt || null,
+    problem_code: problem?.code ?? null,
+    problem_message: problem?.message ?? null,
   };
 }

@@ -3,9 +3,27 @@ import { utf8 } from "../../protocol/bytes.ts";
 import type { Id } from "../../protocol/ids.ts";
 import type { Identity } from "../../protocol/secret/identity.ts";
 import { seal, unseal } from "../../protocol/secret/symmetric.ts";
+import { prepared } from "../../sql/prepared.ts";
 import type { Tables, Tx } from "./tables.ts";
 
 type Purpose = Tables["secrets"]["purpose"];
+type Place = { subject_id: Id; purpose: Purpose };
+
+const insertSecret = prepared((tx: Tx, secret: Place & { sealed: Uint8Array }) =>
+  tx.insertInto("secrets").values({ ...secret, live: 1 }),
+);
+const selectSecret = prepared((tx: Tx, place: Place) =>
+  tx
+    .selectFrom("secrets")
+    .select("sealed")
+    .where((where) => where.and({ ...place, live: 1 })),
+);
+const zeroSecret = prepared((tx: Tx, place: Place) =>
+  tx
+    .updateTable("secrets")
+    .set({ sealed: sql`zeroblob(length(sealed))`, live: 0 })
+    .where((where) => where.and({ ...place, live: 1 })),
+);
 
 /**
  * Keys at rest, sealed under the identity. When SQLite deletes or resizes rows it moves their neighbours between
@@ -21,28 +39,19 @@ export class Secrets {
   /** `binding` is whatever else must be unchanged for the secret to open. */
   async put(tx: Tx, subjectId: Id, purpose: Purpose, secret: Uint8Array, binding = ""): Promise<void> {
     const sealed = seal(this.#key, secret, utf8(purpose + subjectId + binding));
-    await tx.insertInto("secrets").values({ subject_id: subjectId, purpose, sealed, live: 1 }).execute();
+    await insertSecret(tx, { subject_id: subjectId, purpose, sealed });
   }
 
-  async get(tx: Tx, subjectId: Id, purpose: Purpose, binding = ""): Promise<Uint8Array | undefined> {
-    const row = await tx
-      .selectFrom("secrets")
-      .select("sealed")
-      .where((where) => where.and({ subject_id: subjectId, purpose, live: 1 }))
-      .executeTakeFirst();
-    return row && this.open(row.sealed, subjectId, purpose, binding);
+  async get(tx: Tx, subjectId: Id, purpose: Purpose): Promise<Uint8Array | undefined> {
+    const [row] = (await selectSecret(tx, { subject_id: subjectId, purpose })).rows;
+    return row && this.open(row.sealed, subjectId, purpose);
   }
 
   open(sealed: Uint8Array, subjectId: Id, purpose: Purpose, binding = ""): Uint8Array | undefined {
     return unseal(this.#key, sealed, utf8(purpose + subjectId + binding));
   }
 
-  /** Destroys a subject's secrets of one purpose, or all of them. */
-  async destroy(tx: Tx, subjectId: Id, purpose?: Purpose): Promise<void> {
-    await tx
-      .updateTable("secrets")
-      .set({ sealed: sql`zeroblob(length(sealed))`, live: 0 })
-      .where((where) => where.and({ subject_id: subjectId, live: 1, ...(purpose && { purpose }) }))
-      .execute();
+  async destroy(tx: Tx, subjectId: Id, purpose: Purpose): Promise<void> {
+    await zeroSecret(tx, { subject_id: subjectId, purpose });
   }
 }

@@ -24,7 +24,15 @@ export interface Tables {
   };
 
   /** Writes whose outcome is unknown, by a keyed hash of the call that made them. */
-  outbox: { intent: string; receipt_id: ReceiptId; subject_id: Id; sealed_body: Uint8Array | null; created_at: number };
+  outbox: {
+    intent: string;
+    receipt_id: ReceiptId;
+    subject_id: Id;
+    /** The cell whose keys are in the body. */
+    cell_id: CellId | null;
+    sealed_body: Uint8Array | null;
+    created_at: number;
+  };
 
   /** Verified ciphertext, and what became of the cells that cannot be read. */
   cells: {
@@ -63,6 +71,9 @@ export interface Tables {
     started_at: number;
   };
 
+  /** The contract that a replacement made to carry another one on. */
+  carried_shares: { contract_id: ContractId; successor_id: ContractId };
+
   /** The receipts that the chain has in this holder's name. */
   chain_receipts: {
     ordinal: number;
@@ -84,7 +95,7 @@ export const migrations: Migration[] = [
        timestamp integer not null, tx_hash text, envelope blob, signature blob)`,
     "create index events_by_subject on events (subject_id)",
     `create table outbox (intent text primary key, receipt_id text not null, subject_id text not null,
-       created_at integer not null, sealed_body blob)`,
+       cell_id text, created_at integer not null, sealed_body blob)`,
     `create table cells (cell_id text primary key, revision integer not null unique, state text not null,
        holder_id text, kek_version integer, timestamp integer, contract_id text, expires_at integer,
        problem_code text, problem_message text, nonce blob, ciphertext blob)`,
@@ -96,6 +107,8 @@ export const migrations: Migration[] = [
        stage text not null, started_at integer not null)`,
     "create index replacements_by_stage on replacements (stage)",
     "create index replacements_by_old_cell on replacements (old_cell_id)",
+    `create table carried_shares (contract_id text not null, successor_id text not null,
+       primary key (contract_id, successor_id))`,
     `create table chain_receipts (ordinal integer primary key, receipt_id text not null, operation text not null,
        subject_id text not null, timestamp integer not null, anchored_at integer not null)`,
     "create index chain_receipts_by_id on chain_receipts (receipt_id)",

@@ -1,3 +1,4 @@
+import type { JSONPath } from "jsonc-parser";
 import { z } from "zod";
 import { SaihmError } from "../../protocol/errors.ts";
 import { type CellId, parseId } from "../../protocol/ids.ts";
@@ -75,7 +76,8 @@ const mcpEntity = reader(
   ({ name, entityType, observations }) => {
     const subject = entityType.trim() ? `${name} (${entityType})` : name;
     const facts = (observations ?? []).filter((fact) => fact.trim()).map((fact) => `${subject}: ${fact}`);
-    return (facts.length > 0 ? facts : [subject]).map((content) => ({ content, tags: asTags(name, entityType) }));
+    const tags = asTags(name, entityType);
+    return (facts.length > 0 ? facts : [subject]).map((content) => ({ content, tags }));
   },
 );
 
@@ -93,10 +95,12 @@ const readers = {
 
 export type JsonFormat = keyof typeof readers;
 
+const allKinds = Object.entries<Reader>({ ...readers.jsonl, ...readers.mem0, ...readers["mcp-memory"] });
+
 /** The fields under which those formats keep lists of records. */
 const listFields = ["memories", "results", "entities", "relations"];
 
-/** The rows of a record, of a list of records, or of an object that holds such lists. Without a format, any kind goes. */
+/** The rows of a record, a list of records, or an object of such lists. Without a format, any kind goes. */
 export function* rowsOfJson({ value, placeOf }: JsonValue, format?: JsonFormat): Generator<Found> {
   const kinds = format ? Object.entries<Reader>(readers[format]) : allKinds;
   for (const [path, record] of recordsOf(value)) {
@@ -105,16 +109,18 @@ export function* rowsOfJson({ value, placeOf }: JsonValue, format?: JsonFormat):
   }
 }
 
-const allKinds = Object.entries<Reader>({ ...readers.jsonl, ...readers.mem0, ...readers["mcp-memory"] });
+function* recordsOf(value: unknown): Generator<[path: JSONPath, record: unknown]> {
+  const lists = listsIn(value);
+  if (lists.length === 0) yield [[], value];
+  for (const [path, list] of lists) {
+    for (const [at, record] of list.entries()) yield [[...path, at], record];
+  }
+}
 
-function* recordsOf(value: unknown): Generator<[path: (string | number)[], record: unknown]> {
-  const isHolder = isObject(value) && !allKinds.some(([field]) => field in value);
-  const lists = isHolder ? listFields.filter((field) => Array.isArray(value[field])) : [];
-  if (Array.isArray(value)) for (const [at, record] of value.entries()) yield [[at], record];
-  else if (!isHolder || lists.length === 0) yield [[], value];
-  else
-    for (const field of lists)
-      for (const [at, record] of (value[field] as unknown[]).entries()) yield [[field, at], record];
+function listsIn(value: unknown): [path: JSONPath, list: unknown[]][] {
+  if (Array.isArray(value)) return [[[], value]];
+  if (!isObject(value) || allKinds.some(([field]) => field in value)) return [];
+  return listFields.flatMap((field) => (Array.isArray(value[field]) ? [[[field], value[field]]] : []));
 }
 
 function readRecord(record: unknown, kinds: [field: string, read: Reader][]): Row[] {
