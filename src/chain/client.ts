@@ -1,4 +1,4 @@
-import { createPublicClient, type PublicClient } from "viem";
+import { createPublicClient, type PublicClient, type Transport } from "viem";
 import { failover, type TransportOptions } from "./transport.ts";
 
 export { chainError } from "./errors.ts";
@@ -11,8 +11,12 @@ export type ChainClient = PublicClient;
  * @example const head = await readHead(connect("https://testnet.coti.io/rpc"), deployment);
  */
 export function connect(rpcUrls: string | string[], options: TransportOptions = {}): ChainClient {
+  return clientOver(failover([rpcUrls].flat(), options));
+}
+
+export function clientOver(transport: Transport): ChainClient {
   return createPublicClient({
-    transport: failover([rpcUrls].flat(), options),
+    transport,
     // A contract must not be able to send us to a URL of its choice.
     ccipRead: false,
     cacheTime: 0,

@@ -1,8 +1,8 @@
-import { readFileSync } from "node:fs";
 import type { Address } from "viem";
 import type { DeploymentId } from "../protocol/envelope.ts";
 import { messageOf, SaihmError } from "../protocol/errors.ts";
 import { writeFileDurably } from "../system/files.ts";
+import { readShortText } from "./text-file.ts";
 
 // Holders load this file at every start, so it takes only types from viem.
 
@@ -61,7 +61,7 @@ export function parseDeployment(value: unknown): Deployment {
 
 export function readDeploymentFile(path: string): Deployment {
   try {
-    return parseDeployment(parseJson(readFileSync(path)));
+    return parseDeployment(parseJson(readShortText(path)));
   } catch (error) {
     const code = error instanceof SaihmError ? error.code : "invalid_argument";
     throw new SaihmError(code, `cannot use the deployment file ${path}: ${messageOf(error)}`, { cause: error });
@@ -77,10 +77,9 @@ export function deploymentId(deployment: Deployment): DeploymentId {
   return { chainId: deployment.chainId, anchor: deployment.contracts.anchor };
 }
 
-function parseJson(bytes: Uint8Array): unknown {
+function parseJson(text: string): unknown {
   try {
-    // The decoder drops the byte order mark that some editors add.
-    return JSON.parse(new TextDecoder().decode(bytes));
+    return JSON.parse(text);
   } catch {
     // The parser's own message quotes the file, which may be a key file given by mistake.
     throw new SaihmError("invalid_argument", "it is not JSON in UTF-8");

@@ -1,7 +1,7 @@
-import { readFileSync } from "node:fs";
 import type { Hex } from "viem";
-import { SaihmError } from "../protocol/errors.ts";
+import { messageOf, SaihmError } from "../protocol/errors.ts";
 import { userPath } from "../system/files.ts";
+import { readShortText } from "./text-file.ts";
 
 /** The order of secp256k1. A private key is below it. */
 const curveOrder = 0xfffffffffffffffffffffffffffffffebaaedce6af48a03bbfd25e8cd0364141n;
@@ -14,17 +14,14 @@ export function parsePrivateKey(text: string, source: string): Hex {
   throw new SaihmError("invalid_argument", `${source} must hold a private key of 64 hex digits, and nothing else`);
 }
 
+/** No message has the path, since people paste the key itself in its place. */
 export function readKeyFile(path: string): Hex {
-  // Neither message has the path, since people paste the key itself in its place.
   let text: string;
   try {
-    text = readFileSync(userPath(path), "utf8");
+    text = readShortText(userPath(path));
   } catch (error) {
-    const reason = (error as NodeJS.ErrnoException).code;
-    throw new SaihmError(
-      "invalid_argument",
-      `cannot read the key file (${reason}); give the path of a file with the key`,
-    );
+    const message = `cannot read the key file: ${messageOf(error)}; give the path of a file with the key`;
+    throw new SaihmError("invalid_argument", message);
   }
   return parsePrivateKey(text, "the key file");
 }

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   type Address,
+  formatGwei,
   formatTransactionReceipt,
   type Hex,
   keccak256,
@@ -11,6 +12,7 @@ import {
 import { privateKeyToAccount } from "viem/accounts";
 import { SaihmError } from "../protocol/errors.ts";
 import { type ChainClient, chainError } from "./client.ts";
+import { soon } from "./soon.ts";
 
 export interface Transaction {
   to: Address;
@@ -34,9 +36,13 @@ interface Attempt {
   nonce: number;
   gasPrice: bigint;
   hashes: Set<Hex>;
+  /** Whether a node has taken any of them. */
+  pooled: boolean;
 }
 
 const quoteLifeMs = 5_000;
+/** How long a node may take to answer a broadcast with its receipt. */
+const patienceMs = 2_000;
 
 /**
  * Sends one key's transactions, one at a time, and sees each into a block. It always uses the nonce of the latest
@@ -76,14 +82,15 @@ export class Transactor {
   async #send(transaction: Transaction, signal?: AbortSignal): Promise<TransactionReceipt> {
     try {
       const attempt = await this.#prepare(transaction);
-      const receipt = await this.#land(attempt, signal);
+      if (signal?.aborted) throw new SaihmError("chain_unreachable", "stopped before the transaction was sent");
+      const receipt = await this.#land(attempt, signal).catch((error) => Promise.reject(doubted(attempt, error)));
       this.#nonce = attempt.nonce + 1;
       if (receipt.status === "success") return receipt;
       // A receipt does not say why. The same call does.
       await this.#estimate(transaction);
       throw new SaihmError("rejected_by_chain", `transaction ${receipt.transactionHash} failed`);
     } catch (error) {
-      throw error instanceof SaihmError ? error : chainError(error);
+      throw chainError(error);
     }
   }
 
@@ -96,32 +103,33 @@ export class Transactor {
       transaction.gas ?? this.#estimate(transaction),
     ]);
     this.#chainId = chainId;
-    return { transaction: { ...transaction, gas }, nonce, gasPrice, hashes: new Set() };
+    return { transaction: { ...transaction, gas }, nonce, gasPrice, hashes: new Set(), pooled: false };
   }
 
   async #land(attempt: Attempt, signal?: AbortSignal): Promise<TransactionReceipt> {
     const { bumpAfterMs = 30_000, timeoutMs = 300_000 } = this.#options;
     const deadline = Date.now() + timeoutMs;
-    while (Date.now() < deadline && !signal?.aborted) {
-      const sent = await this.#broadcast(attempt);
+    do {
+      const sent = await this.#broadcast(attempt, signal);
       if (typeof sent === "object") return sent;
-      const outbid = sent === "underpriced" && attempt.gasPrice < this.#capped(attempt.gasPrice + 1n);
+      const outbid = sent === "underpriced" && !this.#isAtCap(attempt);
       const receipt = outbid
         ? undefined
         : await this.#watch(attempt, Math.min(deadline, Date.now() + bumpAfterMs), signal);
       if (receipt) return receipt;
-      // Nodes replace a transaction only for a tenth more. At the cap we send the same one again, which revives it if it was dropped.
+      if ((await this.#latestNonce()) < attempt.nonce) {
+        throw unknownOutcome(attempt, "it waits behind an earlier one that the chain has lost");
+      }
+      // Nodes replace a transaction only for a tenth more. At the cap the same one goes again, in case it was dropped.
       attempt.gasPrice = this.#capped((attempt.gasPrice * 5n) / 4n + 1n);
       const quoted = await this.#price();
       if (quoted > attempt.gasPrice) attempt.gasPrice = quoted;
-    }
-    throw new SaihmError(
-      "outcome_unknown",
-      `transaction ${[...attempt.hashes].at(-1)} is in no block yet; it may still land`,
-    );
+    } while (Date.now() < deadline && !signal?.aborted);
+    const cap = `, at the highest gas price allowed (${formatGwei(attempt.gasPrice)} gwei)`;
+    throw unknownOutcome(attempt, `it is in no block yet${this.#isAtCap(attempt) ? cap : ""}`);
   }
 
-  async #broadcast(attempt: Attempt): Promise<TransactionReceipt | "pooled" | "underpriced"> {
+  async #broadcast(attempt: Attempt, signal?: AbortSignal): Promise<TransactionReceipt | "pooled" | "underpriced"> {
     const { transaction, nonce, gasPrice } = attempt;
     const raw = await this.#account.signTransaction({
       ...transaction,
@@ -131,7 +139,7 @@ export class Transactor {
       gasPrice,
     });
     attempt.hashes.add(keccak256(raw));
-    const mined = this.#sendsAndWaits && (await this.#sendAndWait(raw));
+    const mined = this.#sendsAndWaits && (await this.#sendAndWait(raw, signal));
     if (mined) return mined;
     try {
       await this.#client.request({ method: "eth_sendRawTransaction", params: [raw] });
@@ -139,6 +147,8 @@ export class Transactor {
       const reason = String((cause as { details?: string }).details);
       if (/underpriced|fee too low|less than (the )?block base fee/i.test(reason)) return "underpriced";
       if (/insufficient funds/i.test(reason)) {
+        // A bump that we cannot afford leaves the cheaper one in the pool.
+        if (attempt.pooled) return "pooled";
         throw new SaihmError("operator_chain_unavailable", `${this.address} cannot pay for gas; send it funds`, {
           cause,
         });
@@ -146,21 +156,20 @@ export class Transactor {
       // The pool has it, or its nonce is spent. Watching tells whether by this transaction or by another.
       if (!/already (known|imported)|known transaction|nonce (is )?too low/i.test(reason)) throw cause;
     }
+    attempt.pooled = true;
     return "pooled";
   }
 
-  /** EIP-7966 saves the polling where a node mines at once. The first failure of any kind ends its use. */
-  async #sendAndWait(raw: Hex): Promise<TransactionReceipt | undefined> {
-    try {
-      const receipt = await this.#client.request(
-        { method: "eth_sendRawTransactionSync", params: [raw] },
-        { retryCount: 0 },
-      );
-      return formatTransactionReceipt(receipt as RpcTransactionReceipt);
-    } catch {
-      this.#sendsAndWaits = false;
-      return undefined;
-    }
+  /** EIP-7966 saves the polling where a node mines at once. If it fails or is slow, the usual way follows. */
+  #sendAndWait(raw: Hex, signal?: AbortSignal): Promise<TransactionReceipt | undefined> {
+    const answer = this.#client
+      .request({ method: "eth_sendRawTransactionSync", params: [raw] }, { retryCount: 0 })
+      .then((receipt) => formatTransactionReceipt(receipt as RpcTransactionReceipt))
+      .catch((error) => {
+        if (/method/i.test(error.details)) this.#sendsAndWaits = false;
+        return undefined;
+      });
+    return soon(answer, Math.min(this.#options.bumpAfterMs ?? patienceMs, patienceMs), signal);
   }
 
   async #watch(attempt: Attempt, until: number, signal?: AbortSignal): Promise<TransactionReceipt | undefined> {
@@ -200,8 +209,22 @@ export class Transactor {
     return this.#capped(this.#quote.gasPrice);
   }
 
+  #isAtCap({ gasPrice }: Attempt): boolean {
+    return this.#capped(gasPrice + 1n) <= gasPrice;
+  }
+
   #capped(gasPrice: bigint): bigint {
     const { maxGasPrice = 500_000_000_000n } = this.#options;
     return gasPrice < maxGasPrice ? gasPrice : maxGasPrice;
   }
+}
+
+function unknownOutcome({ hashes }: Attempt, why: string, cause?: unknown): SaihmError {
+  return new SaihmError("outcome_unknown", `transaction ${[...hashes].at(-1)} may still land: ${why}`, { cause });
+}
+
+/** Once a transaction has left, losing the node says nothing about its fate. */
+function doubted(attempt: Attempt, cause: unknown): SaihmError {
+  const error = chainError(cause);
+  return error.code === "chain_unreachable" ? unknownOutcome(attempt, error.message, cause) : error;
 }

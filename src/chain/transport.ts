@@ -1,7 +1,7 @@
 import { custom, HttpRequestError, RpcRequestError, type Transport } from "viem";
 import { exchange, type HttpResponse, serviceUrl } from "../http/client.ts";
 import { fromUtf8 } from "../protocol/bytes.ts";
-import { hasCode, messageOf, SaihmError } from "../protocol/errors.ts";
+import { messageOf, SaihmError } from "../protocol/errors.ts";
 
 export interface TransportOptions {
   /** For one request to one node. The default is 30 s. */
@@ -28,11 +28,22 @@ export function failover(rpcUrls: string[], { timeoutMs = 30_000, retryCount = 3
   const nodes = rpcUrls.map((url) => new URL(serviceUrl(url, "an RPC URL") && url.trim()));
   let [preferred] = nodes;
   if (!preferred) throw new SaihmError("invalid_argument", "at least one RPC URL is needed");
+  const chainIds = new Map<URL, number>();
+
+  /** A fallback on another chain would answer that nothing was ever erased. The first node to answer sets the id. */
+  async function checkChain(node: URL): Promise<void> {
+    if (!chainIds.has(node)) chainIds.set(node, Number(await ask(node, { method: "eth_chainId" }, timeoutMs)));
+    const [[expected], found] = [chainIds.values(), chainIds.get(node)];
+    if (found === expected) return;
+    const details = `it is on chain ${found}, and another of the nodes is on chain ${expected}`;
+    throw new HttpRequestError({ url: node.origin, details });
+  }
 
   async function request(call: Call): Promise<unknown> {
     let fault: unknown;
     for (const node of new Set([preferred as URL, ...nodes])) {
       try {
+        if (nodes.length > 1) await checkChain(node);
         const result = await ask(node, call, timeoutMs);
         preferred = node;
         return result;
@@ -55,8 +66,7 @@ async function ask(node: URL, { method, params = [] }: Call, timeoutMs: number):
     timeoutMs,
     maxBytes: maxAnswerBytes,
   }).catch((cause: Error) => {
-    const details = hasCode(cause, "ABORT_ERR") ? `no answer in ${timeoutMs} ms` : messageOf(cause) || "no connection";
-    throw new HttpRequestError({ ...context, cause, details });
+    throw new HttpRequestError({ ...context, cause, details: messageOf(cause) || "no connection" });
   });
 
   const { status } = response;

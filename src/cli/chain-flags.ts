@@ -1,10 +1,10 @@
 // How every command that touches a chain is told which deployment, which nodes and which key.
-import { readFileSync } from "node:fs";
 import { type Command, Option } from "commander";
 import { type Deployment, parseAddress, readDeploymentFile } from "../chain/deployment.ts";
+import { parsePrivateKey, readKeyFile } from "../chain/keys.ts";
 import { networkOf } from "../chain/networks.ts";
 import { isLoopback } from "../http/loopback.ts";
-import { messageOf, SaihmError } from "../protocol/errors.ts";
+import { SaihmError } from "../protocol/errors.ts";
 import { userPath } from "../system/files.ts";
 import { repeated } from "./arguments.ts";
 
@@ -26,7 +26,7 @@ export function withChainFlags(command: Command): Command {
 }
 
 export async function chainFrom(flags: ChainFlags): Promise<{ deployment: Deployment; rpcUrls: string[] }> {
-  const given = flags.rpc ?? (process.env.SAIHM_RPC_URL ?? "").split(",").filter((url) => url.trim());
+  const given = rpcUrlsFrom(flags);
   const noNode = new SaihmError("invalid_argument", "name a node of the chain with --rpc URL");
   if (flags.anchor !== undefined) {
     if (given.length === 0) throw noNode;
@@ -47,18 +47,15 @@ export async function chainFrom(flags: ChainFlags): Promise<{ deployment: Deploy
   return { deployment, rpcUrls: [known] };
 }
 
+/** The nodes that `--rpc` names, or else SAIHM_RPC_URL. There may be none. */
+export function rpcUrlsFrom({ rpc }: ChainFlags): string[] {
+  return rpc ?? (process.env.SAIHM_RPC_URL ?? "").split(",").filter((url) => url.trim());
+}
+
 /** An account's key, from `--key-file` or else a variable. It is never an argument, which other users could see. */
 export function privateKeyFrom(keyFile: string | undefined, variable: string): `0x${string}` {
-  let text = process.env[variable];
-  try {
-    if (keyFile !== undefined) text = readFileSync(userPath(keyFile), "utf8");
-  } catch (cause) {
-    throw new SaihmError("invalid_argument", `cannot read the key file: ${messageOf(cause)}`, { cause });
-  }
-  if (!text && keyFile === undefined)
-    throw new SaihmError("invalid_argument", `give the account's key in ${variable}, or with --key-file FILE`);
-  const digits = /^(?:0x)?([0-9a-f]{64})$/i.exec(text?.trim() ?? "")?.[1];
-  if (!digits)
-    throw new SaihmError("invalid_argument", `${keyFile ?? variable} must hold a private key of 64 hex digits`);
-  return `0x${digits}`;
+  if (keyFile !== undefined) return readKeyFile(keyFile);
+  const text = process.env[variable];
+  if (text) return parsePrivateKey(text, variable);
+  throw new SaihmError("invalid_argument", `give the account's key in ${variable}, or with --key-file FILE`);
 }

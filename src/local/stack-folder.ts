@@ -1,8 +1,9 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Hex } from "viem";
 import { generatePrivateKey } from "viem/accounts";
 import { type Deployment, readDeploymentFile } from "../chain/deployment.ts";
+import { readKeyFile } from "../chain/keys.ts";
 import { messageOf, SaihmError } from "../protocol/errors.ts";
 import type { Lock } from "../sql/driver.ts";
 import { tryLockFile } from "../sql/lock-file.ts";
@@ -75,7 +76,9 @@ export function readFolder(paths: StackPaths): StackFolder {
 /** Each folder has keys of its own, so a request signed for one stack's anchor means nothing to another's. */
 function keyAt(path: string): Hex {
   if (!existsSync(path)) writeFileDurably(path, `${generatePrivateKey()}\n`);
-  const key = readFileSync(path, "utf8").trim();
-  if (/^0x[\da-f]{64}$/i.test(key)) return key as Hex;
-  throw new SaihmError("invalid_argument", `${path} must hold 0x and 64 hex digits; restore it from a backup`);
+  try {
+    return readKeyFile(path);
+  } catch (cause) {
+    throw new SaihmError("invalid_argument", `${path} holds no private key; restore it from a backup`, { cause });
+  }
 }

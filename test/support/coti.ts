@@ -2,19 +2,18 @@ import { spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { rmSync } from "node:fs";
-import { createServer } from "node:http";
-import type { AddressInfo } from "node:net";
 import { join } from "node:path";
-import { json } from "node:stream/consumers";
+import { numberToHex } from "viem";
 import { generatePrivateKey, privateKeyToAddress } from "viem/accounts";
 import { readDeploymentFile } from "../../src/chain/deployment.ts";
 import { chainLimits, networks } from "../../src/chain/networks.ts";
 import { startAnvil } from "../../src/local/anvil.ts";
-import { callRpc, type RpcError } from "../../src/local/chain/json-rpc.ts";
+import { type Call, RpcError } from "../../src/local/chain/json-rpc.ts";
 import { packagePath } from "../../src/system/files.ts";
 import { controlsOf } from "./chain.ts";
 import { cleanEnv } from "./cli.ts";
 import { scratchFolder } from "./folders.ts";
+import { type Behaviour, startRpcProxy } from "./rpc-proxy.ts";
 
 export interface CotiOptions {
   /** Seconds between blocks. COTI's own 5 unless given; fractions work. */
@@ -22,11 +21,10 @@ export interface CotiOptions {
   network?: "cotiTestnet" | "cotiMainnet";
 }
 
-type Call = { id?: unknown; method: string; params?: unknown[] };
 type Refusal = { code: number; message: string };
 
 /** How COTI's nodes are documented to differ from Anvil. */
-function refusalOf({ method, params = [] }: Call): Refusal | undefined {
+function refusalOf({ method, params }: Call): Refusal | undefined {
   if (
     !/^(eth|net|web3)_/.test(method) ||
     /^eth_(sendRawTransactionSync|sendTransaction|fillTransaction)$/.test(method)
@@ -46,37 +44,21 @@ function refusalOf({ method, params = [] }: Call): Refusal | undefined {
   return undefined;
 }
 
+export const actAsCoti: Behaviour = (call, forward) => {
+  const refusal = refusalOf(call);
+  if (refusal) throw new RpcError(refusal.code, refusal.message);
+  if (!/^eth_(call|estimateGas)$/.test(call.method)) return forward(call);
+  const [first, ...rest] = call.params;
+  return forward({ ...call, params: [{ gas: numberToHex(chainLimits.callGas), ...(first as object) }, ...rest] });
+};
+
 /** An empty paris chain with COTI's id, behind a loopback proxy that refuses what COTI refuses. */
 export async function startCoti({ blockTime = 5, network = "cotiTestnet" }: CotiOptions = {}) {
   const [adminKey, relayerKey, strangerKey] = [generatePrivateKey(), generatePrivateKey(), generatePrivateKey()];
   const funded = [adminKey, relayerKey, strangerKey].map(privateKeyToAddress);
   const anvil = await startAnvil({ port: 0, chainId: networks[network].chainId, blockTime, funded });
-  /** Every call that came, and the refusal that it met at the proxy. */
-  const calls: (Call & { refusal: Refusal | undefined })[] = [];
-
-  async function answer(call: Call) {
-    const { id, method, params = [] } = call;
-    const refusal = refusalOf(call);
-    calls.push({ ...call, refusal });
-    if (refusal) return { jsonrpc: "2.0", id, error: refusal };
-    const [first, ...rest] = params;
-    const capped = /^eth_(call|estimateGas)$/.test(method)
-      ? [{ gas: `0x${chainLimits.callGas.toString(16)}`, ...(first as object) }, ...rest]
-      : params;
-    return callRpc(anvil.rpcUrl, [{ method, params: capped }]).then(
-      ([result]) => ({ jsonrpc: "2.0", id, result }),
-      ({ code, message, data }: RpcError) => ({ jsonrpc: "2.0", id, error: { code, message, data } }),
-    );
-  }
-
-  const proxy = createServer((request, response) => {
-    json(request)
-      .then<unknown>((body) => (Array.isArray(body) ? Promise.all(body.map(answer)) : answer(body as Call)))
-      .then((body) => response.setHeader("content-type", "application/json").end(JSON.stringify(body)))
-      .catch(() => response.destroy());
-  }).listen(0, "127.0.0.1");
-  await once(proxy, "listening");
-  const rpcUrl = `http://127.0.0.1:${(proxy.address() as AddressInfo).port}`;
+  const proxy = await startRpcProxy(anvil.rpcUrl, actAsCoti);
+  const rpcUrl = proxy.url;
 
   // Its own journal, so that a rehearsal never touches that of a real deployment.
   const deploymentId = `rehearsal-${randomUUID()}`;
@@ -92,7 +74,14 @@ export async function startCoti({ blockTime = 5, network = "cotiTestnet" }: Coti
     // Without the script that installs and builds first: the tests run on what is there.
     const child = spawn("npm", ["run", "--ignore-scripts", "deploy", "--", ...args], {
       cwd: packagePath(),
-      env: cleanEnv({ SAIHM_RPC_URL: rpcUrl, SAIHM_BLOCKSCOUT_URL: rpcUrl, SAIHM_ADMIN_KEY: adminKey, ...env }),
+      env: cleanEnv({
+        SAIHM_RPC_URL: rpcUrl,
+        SAIHM_BLOCKSCOUT_URL: rpcUrl,
+        SAIHM_ADMIN_KEY: adminKey,
+        HARDHAT_DISABLE_TELEMETRY: "true",
+        npm_config_update_notifier: "false",
+        ...env,
+      }),
       stdio: ["ignore", "pipe", "pipe"],
       detached: true,
     });
@@ -107,13 +96,13 @@ export async function startCoti({ blockTime = 5, network = "cotiTestnet" }: Coti
   }
 
   async function stop() {
-    proxy.close().closeAllConnections();
+    proxy.stop();
     await anvil.stop();
     rmSync(packagePath("ignition/deployments", deploymentId), { recursive: true, force: true });
   }
   // `rpc` and `advance` go to the node itself, past the proxy.
   const controls = controlsOf(rpcUrl, anvil.rpcUrl);
-  return { ...controls, adminKey, relayerKey, strangerKey, calls, deploymentFile, deploy, stop };
+  return { ...controls, adminKey, relayerKey, strangerKey, proxy, deploymentFile, deploy, stop };
 }
 
 /** That chain, with the contracts deployed by `npm run deploy`. It serves wherever `startChain()` does. */

@@ -1,14 +1,17 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
+import { spawnSync } from "node:child_process";
 import { type AddressInfo, createServer } from "node:net";
 import { eventually } from "./waiting.ts";
 
 /** Every running process. One that has ended, and only waits to be reaped, does not count. */
 function running() {
-  const lines = execFileSync("ps", ["-A", "-o", "pid=,ppid=,stat=,args="], { encoding: "utf8" }).trim().split("\n");
-  return lines
+  const ps = spawnSync("ps", ["-A", "-ww", "-o", "pid=,ppid=,stat=,args="], { encoding: "utf8" });
+  assert.equal(ps.status, 0, "these tests need ps");
+  return ps.stdout
+    .trim()
+    .split("\n")
     .map((line) => line.trim().split(/\s+/))
-    .filter(([, , state]) => !state!.startsWith("Z"))
+    .filter(([pid, , state]) => Number(pid) !== ps.pid && !state!.startsWith("Z"))
     .map(([pid, parent, , ...args]) => ({ pid: Number(pid), parent: Number(parent), command: args.join(" ") }));
 }
 

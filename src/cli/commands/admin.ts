@@ -1,14 +1,14 @@
 import type { Command } from "commander";
 import type { Address, Hex } from "viem";
 import { parseAddress } from "../../chain/deployment.ts";
-import type { Call, ChainEvent, Deployment } from "../../chain/index.ts";
-import { parsePrivateKey, readKeyFile } from "../../chain/keys.ts";
+import type { Call, ChainClient, ChainEvent, Deployment } from "../../chain/index.ts";
+import { parsePrivateKey } from "../../chain/keys.ts";
 import { maxKekVersion } from "../../protocol/cell.ts";
 import { SaihmError } from "../../protocol/errors.ts";
 import { type PropId, parseId } from "../../protocol/ids.ts";
 import { isoTime } from "../../protocol/time.ts";
 import { addCommand, integer } from "../arguments.ts";
-import { addChainOptions, type ChainFlags, chainOf } from "../chain.ts";
+import { type ChainFlags, privateKeyFrom, withChainFlags } from "../chain-flags.ts";
 import { type OutputOptions, print, printable, withProgress } from "../output.ts";
 import { askSecret } from "../secrets.ts";
 
@@ -24,7 +24,7 @@ export function addAdminCommands(program: Command): void {
   const admin = program.command("admin").description("manage a deployment's relayers, admin and KEK versions");
   const address = (input: string): Address => parseAddress(input, "the address");
 
-  addChainOptions(addCommand(admin, "show", "show the admin, the relayers and the KEK versions")).action(show);
+  withChainFlags(addCommand(admin, "show", "show the admin, the relayers and the KEK versions")).action(show);
   addSender(admin, "add-relayer <address>", "let an account anchor receipts").action((input, flags) =>
     send(flags, (calls, deployment) => calls.addRelayer(deployment, address(input))),
   );
@@ -45,7 +45,8 @@ export function addAdminCommands(program: Command): void {
   );
   addSender(admin, "revoke-kek", "refuse an older KEK version's cells for good; let holders `saihm rekey` first")
     .argument("<version>", "the version to revoke", integer(1, maxKekVersion))
-    .action((version, flags) => send(flags, (calls, deployment) => calls.revokeKek(deployment, version)));
+    .option("--yes", "confirm that the cells still under it are to be lost")
+    .action(revokeKek);
 
   addSender(program, "execute <propId>", "put a passed proposal into effect; any account with gas may").action(
     (input, flags) =>
@@ -55,14 +56,29 @@ export function addAdminCommands(program: Command): void {
 
 function addSender(parent: Command, usage: string, description: string): Command {
   const keyHelp = "a file with the sender's private key (default: SAIHM_ADMIN_KEY, or else a prompt)";
-  return addChainOptions(addCommand(parent, usage, description)).option("--key-file <file>", keyHelp);
+  return withChainFlags(addCommand(parent, usage, description)).option("--key-file <file>", keyHelp);
 }
 
 async function keyOf({ keyFile }: SendFlags): Promise<Hex> {
-  if (keyFile !== undefined) return readKeyFile(keyFile);
-  if (process.env.SAIHM_ADMIN_KEY) return parsePrivateKey(process.env.SAIHM_ADMIN_KEY, "SAIHM_ADMIN_KEY");
-  if (process.stdin.isTTY) return parsePrivateKey(await askSecret("Private key"), "the answer");
-  throw new SaihmError("invalid_argument", "give the sender's key with --key-file FILE or SAIHM_ADMIN_KEY");
+  const ask = keyFile === undefined && !process.env.SAIHM_ADMIN_KEY && process.stdin.isTTY;
+  return ask
+    ? parsePrivateKey(await askSecret("Private key"), "the answer")
+    : privateKeyFrom(keyFile, "SAIHM_ADMIN_KEY");
+}
+
+/** The deployment that the flags name, or else the operator's, checked against its chain. */
+async function chainOf(flags: ChainFlags): Promise<{ client: ChainClient; deployment: Deployment }> {
+  const { checkDeployment, connect } = await import("../../chain/index.ts");
+  const { deployment, rpcUrls } = await (await import("../audit-target.ts")).auditTarget(flags);
+  const client = connect(rpcUrls);
+  await checkDeployment(client, deployment);
+  return { client, deployment };
+}
+
+function revokeKek(version: number, flags: SendFlags & { yes?: boolean }): Promise<void> {
+  if (flags.yes) return send(flags, (calls, deployment) => calls.revokeKek(deployment, version));
+  const loss = `every cell still under KEK version ${version} would be lost for good, to export and rekey too`;
+  throw new SaihmError("invalid_argument", `${loss}; once holders have run \`saihm rekey\`, give --yes`);
 }
 
 async function send(flags: SendFlags, build: (calls: Calls, deployment: Deployment) => Call): Promise<void> {
