@@ -1,17 +1,18 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { HardhatPluginError } from "hardhat/plugins";
 import type { HttpNetworkConfig, ResolvedConfigurationVariable } from "hardhat/types/config";
 import type { HardhatRuntimeEnvironment } from "hardhat/types/hre";
-import type { Address } from "viem";
 import { privateKeyToAddress } from "viem/accounts";
 import { connect } from "../../src/chain/client.ts";
-import { contractNames, writeDeploymentFile } from "../../src/chain/deployment.ts";
+import { contractNames, readDeploymentFile, writeDeploymentFile } from "../../src/chain/deployment.ts";
 import { discoverDeployment } from "../../src/chain/discover.ts";
 import { parsePrivateKey } from "../../src/chain/keys.ts";
 import { type Network, networks } from "../../src/chain/networks.ts";
-import { describeError, SaihmError } from "../../src/protocol/errors.ts";
+import { describeError, hasCode, SaihmError } from "../../src/protocol/errors.ts";
 import { checkBalance, checkChainId, networkNamed, parseRelayers } from "./checks.ts";
+import { runIgnition } from "./ignition.ts";
 import { verifySources } from "./verify.ts";
 
 interface DeployFlags {
@@ -41,9 +42,12 @@ async function deploy(flags: DeployFlags, hre: HardhatRuntimeEnvironment): Promi
     : resolve("deployments", `${network.name}.json`);
   const deploymentId = flags.deploymentId || `chain-${network.chainId}`;
   const resuming = existsSync(join(hre.config.paths.ignition, "deployments", deploymentId, "journal.jsonl"));
-  if (existsSync(out) && !resuming) {
-    throw new SaihmError("invalid_argument", `${out} describes an earlier deployment; move it, or give another --out`);
-  }
+  const earlier = existsSync(out) ? readDeploymentFile(out) : undefined;
+  const taken = new SaihmError(
+    "invalid_argument",
+    `${out} describes an earlier deployment; move it, or give another --out`,
+  );
+  if (earlier && !resuming) throw taken;
 
   const { url, accounts } = hre.config.networks[network.name] as HttpNetworkConfig;
   const [key] = accounts as [ResolvedConfigurationVariable];
@@ -56,10 +60,15 @@ async function deploy(flags: DeployFlags, hre: HardhatRuntimeEnvironment): Promi
 
   console.log(`${resuming ? "Resuming on" : "Deploying to"} ${network.title}, with ${admin} as admin.\n`);
   if (flags.yes) process.env.HARDHAT_IGNITION_CONFIRM_DEPLOYMENT = "true";
-  const anchor = await runIgnition(hre, deploymentId, relayers);
+  const anchor = await runIgnition(hre, client, deploymentId, relayers);
   if (!anchor) return;
 
-  const deployment = await discoverDeployment(client, anchor);
+  const deployment = await discoverDeployment(client, anchor).catch((cause) => {
+    if (!hasCode(cause, "wrong_deployment")) throw cause;
+    const message = `this chain lacks the contracts of ${deploymentId}; if it was reset, give a new --deployment-id`;
+    throw new SaihmError("wrong_deployment", message, { cause });
+  });
+  if (earlier && !isDeepStrictEqual(earlier, deployment)) throw taken;
   writeDeploymentFile(out, deployment);
   const lines = contractNames.map((name) => `  ${name.padEnd(14)}${deployment.contracts[name]}`);
   console.log(`\n${lines.join("\n")}\n\nWrote ${out}`);
@@ -73,18 +82,4 @@ function checkFlags({ verify, yes }: DeployFlags, network: Network): void {
   if (!yes && !process.stdin.isTTY && network !== networks.local) {
     throw new SaihmError("invalid_argument", `there is no terminal on which to confirm ${network.title}; give --yes`);
   }
-}
-
-/** The anchor's address. Without one, Ignition has said why and set the exit code. */
-async function runIgnition(
-  hre: HardhatRuntimeEnvironment,
-  deploymentId: string,
-  relayers: Address[],
-): Promise<Address | undefined> {
-  const result = await hre.tasks.getTask(["ignition", "deploy"]).run({
-    modulePath: join(hre.config.paths.ignition, "modules", "Saihm.ts"),
-    parameters: JSON.stringify({ Saihm: { relayers } }),
-    deploymentId,
-  });
-  return result?.type === "SUCCESSFUL_DEPLOYMENT" ? result.contracts["Saihm#ReceiptAnchor"].address : undefined;
 }
