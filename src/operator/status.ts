@@ -78,13 +78,8 @@ export class Dashboard {
 async function integrityOf(tx: Tx, holderId: HolderId, start: number): Promise<ReturnType<typeof integrity>> {
   const { R, signed } = await tx
     .selectFrom("receipts")
-    .innerJoin("batches", "batches.batch_count", "receipts.batch_count")
-    .leftJoin("requests", "requests.receipt_id", "receipts.receipt_id")
-    .select(({ fn }) => [
-      fn.countAll<number>().as("R"),
-      fn.count<number>("requests.receipt_id").distinct().as("signed"),
-    ])
-    .where("receipts.holder_id", "=", holderId)
+    .select(({ fn }) => [fn.countAll<number>().as("R"), sql<number>`coalesce(sum(signed), 0)`.as("signed")])
+    .where("holder_id", "=", holderId)
     .where("anchored_at", ">", start)
     .executeTakeFirstOrThrow();
   return integrity(R, R - signed);

@@ -119,7 +119,7 @@ export class Anchorer {
       tx_hash: receipt.transactionHash,
     };
     await mirror.record(
-      { ...landing, anchored_at: view.now(), head: nextHead(head, records), records },
+      { ...landing, anchoredAt: view.now(), head: nextHead(head, records), records },
       Number(receipt.gasUsed),
     );
     metrics.batchSize.observe(records.length);

@@ -140,7 +140,7 @@ function batchesIn(events: ChainEvent<(typeof types)[number]>[]): LandedBatch[] 
         block_number: batch.blockNumber,
         block_hash: batch.blockHash,
         tx_hash: batch.txHash,
-        anchored_at: records[0]?.anchoredAt ?? 0,
+        anchoredAt: records[0]?.anchoredAt ?? 0,
       };
     });
 }

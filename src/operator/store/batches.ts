@@ -11,7 +11,8 @@ import type { Tables, Tx } from "./tables.ts";
 export type BatchRow = Tables["batches"];
 
 /** A batch as it landed in a block, whoever sent it. */
-export interface LandedBatch extends Pick<BatchRow, "block_number" | "block_hash" | "tx_hash" | "anchored_at"> {
+export interface LandedBatch extends Pick<BatchRow, "block_number" | "block_hash" | "tx_hash"> {
+  anchoredAt: number;
   /** The anchor's head after it. */
   head: Head;
   records: ReceiptRecord[];
@@ -45,15 +46,19 @@ export async function recordsOf(tx: Tx, batchCount: number): Promise<ReceiptReco
     .execute();
 }
 
-/** Mirrors a batch if it is the very next one, and says whether it was. */
-export async function appendBatch(tx: Tx, { head, records, shares, ...landing }: LandedBatch): Promise<boolean> {
+/** Mirrors a batch if it is the very next one. */
+export async function appendBatch(tx: Tx, batch: LandedBatch): Promise<void> {
+  const { head, records, shares, anchoredAt, ...landing } = batch;
   const before = headAfter(await lastBatch(tx));
-  if (head.batchCount !== before.batchCount + 1 || nextHead(before, records).digest !== head.digest) return false;
+  if (head.batchCount !== before.batchCount + 1 || nextHead(before, records).digest !== head.digest) return;
   const { batchCount: batch_count, receiptCount: receipt_count, digest } = head;
   await insertBatch(tx, { ...landing, batch_count, receipt_count, digest });
 
   for (let start = 0; start < records.length; start += 1000) {
     const some = records.slice(start, start + 1000);
+    const ids = some.map(({ receiptId }) => receiptId);
+    const ours = await tx.deleteFrom("pending").where("receipt_id", "in", ids).returning("receipt_id").execute();
+    const waited = new Set(ours.map(({ receipt_id }) => receipt_id));
     const rows = some.map(({ receiptId, holderId, subjectId, operation, timestamp }, index) => ({
       ordinal: before.receiptCount + start + index + 1,
       batch_count,
@@ -62,17 +67,15 @@ export async function appendBatch(tx: Tx, { head, records, shares, ...landing }:
       subject_id: subjectId,
       operation,
       timestamp,
+      anchored_at: anchoredAt,
+      signed: Number(waited.delete(receiptId)),
     }));
     await tx.insertInto("receipts").values(rows).execute();
-    const ids = some.map(({ receiptId }) => receiptId);
-    const ours = await tx.deleteFrom("pending").where("receipt_id", "in", ids).returning("receipt_id").execute();
-    const accepted = new Set(ours.map(({ receipt_id }) => receipt_id));
-    for (const record of some) {
-      if (!accepted.has(record.receiptId)) await adopt(tx, record, shares);
+    for (const [index, record] of some.entries()) {
+      if (!rows[index]?.signed) await adopt(tx, record, shares);
       if (record.operation === "SHARE") await openShare(tx, record.subjectId as ContractId);
     }
   }
-  return true;
 }
 
 /** Forgets the batches after `kept`, whose requests then wait for the chain again. Nothing erased comes back. */

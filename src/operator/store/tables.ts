@@ -88,7 +88,6 @@ export interface Tables {
     block_number: number;
     block_hash: Hex;
     tx_hash: Hex;
-    anchored_at: number;
   };
   receipts: {
     ordinal: number;
@@ -98,6 +97,9 @@ export interface Tables {
     operation: Operation;
     subject_id: Id;
     timestamp: number;
+    anchored_at: number;
+    /** 1 if it is the receipt of a request in these tables, and its first. */
+    signed: number;
   };
 
   /** By the hour: calls, those answered within the SLA, and gas spent. */
@@ -138,11 +140,12 @@ export const migrations: Migration[] = [
       "create table feed (cell_id text not null, reader_id text not null, position bigint not null, primary key (cell_id, reader_id))",
       "create index feed_by_reader on feed (reader_id, position)",
       `create table batches (batch_count ${serial}, receipt_count bigint not null, digest text not null,
-         block_number bigint not null, block_hash text not null, tx_hash text not null, anchored_at bigint not null)`,
+         block_number bigint not null, block_hash text not null, tx_hash text not null)`,
       `create table receipts (ordinal ${serial}, batch_count bigint not null, receipt_id text not null,
-         holder_id text not null, operation text not null, subject_id text not null, timestamp bigint not null)`,
+         holder_id text not null, operation text not null, subject_id text not null, timestamp bigint not null,
+         anchored_at bigint not null, signed integer not null)`,
       "create index receipts_by_id on receipts (receipt_id)",
-      "create index receipts_by_holder on receipts (holder_id, ordinal)",
+      "create index receipts_by_holder on receipts (holder_id, anchored_at, signed)",
       "create index governance_receipts on receipts (operation, ordinal) where operation in ('PROPOSE', 'VOTE')",
       `create table usage (hour ${serial}, calls bigint not null, timely bigint not null, gas bigint not null)`,
     ];
