@@ -1,9 +1,24 @@
 import { closeSync, openSync, readSync } from "node:fs";
+import { getSystemErrorMap } from "node:util";
 import { parse } from "yaml";
 import type { z } from "zod";
 import { concat, fromUtf8 } from "../protocol/bytes.ts";
-import { hasCode, messageOf, SaihmError } from "../protocol/errors.ts";
+import { CodedError, hasCode, messageOf, SaihmError } from "../protocol/errors.ts";
 import { conform, EvidenceError } from "./errors.ts";
+
+/** The system's own words, without the name of a call or of a temporary file. */
+function reasonOf(error: unknown): string {
+  return getSystemErrorMap().get((error as { errno: number }).errno)?.[1] ?? messageOf(error);
+}
+
+/** Runs `write`, and reports a failure as one of the place that the user chose. */
+export function writingTo(path: string, write: () => void): void {
+  try {
+    write();
+  } catch (cause) {
+    throw new EvidenceError("invalid_argument", `cannot write to ${path}: ${reasonOf(cause)}`, { cause });
+  }
+}
 
 /** Gives a file, or a pipe, in pieces. */
 export function* readPieces(path: string): Generator<Uint8Array> {
@@ -18,7 +33,7 @@ export function* readPieces(path: string): Generator<Uint8Array> {
     }
   } catch (cause) {
     if (hasCode(cause, "ENOENT")) throw new EvidenceError("not_found", `there is no file ${path}`, { cause });
-    throw new EvidenceError("invalid_argument", `cannot read ${path}: ${messageOf(cause)}`, { cause });
+    throw new EvidenceError("invalid_argument", `cannot read ${path}: ${reasonOf(cause)}`, { cause });
   } finally {
     if (file !== undefined) closeSync(file);
   }
@@ -34,6 +49,17 @@ export function readUserFile(path: string, maxBytes: number = 1024 * 1024): Uint
     pieces.push(piece);
   }
   return concat(...pieces);
+}
+
+/** Reads a binary file with `decode`, whose refusal then names the file. */
+export function decodeFile<T>(path: string, decode: (bytes: Uint8Array) => T): T {
+  const bytes = readUserFile(path);
+  try {
+    return decode(bytes);
+  } catch (cause) {
+    if (!(cause instanceof CodedError)) throw cause;
+    throw new EvidenceError("malformed", `${path} is damaged, or the wrong file: ${cause.message}`, { cause });
+  }
 }
 
 /** Text as editors save it: UTF-8, or UTF-16 with a byte-order mark, and any line ending. */

@@ -1,6 +1,6 @@
 // What version 1 of each stored format looks like. The private keys among these files guard nothing.
 import assert from "node:assert/strict";
-import { cpSync, writeFileSync } from "node:fs";
+import { cpSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import {
@@ -68,6 +68,11 @@ test("a bundle of version 1 verifies, with its receipts, revealed value and anch
   const verdict = verifyAnchors(await verifyEvidence(evidence, { custodianKeys, disclosures }), anchors);
   assert.deepEqual([verdict.verdict, verdict.disclosures, verdict.anchoring.records], ["verified", 1, 2]);
 
+  for (const part of ["notices/00000001.cose", "anchors/00000000.cbor"]) {
+    const damaged = copyOf("bundle");
+    truncateSync(join(damaged, part), 50);
+    assert.throws(() => readEvidence([damaged]), new RegExp(`${part} is damaged`));
+  }
   const later = copyOf("bundle");
   writeFileSync(join(later, "bundle.json"), '{"format": "saihm-evidence-bundle", "version": 2}');
   assert.throws(() => readEvidence([later]), { code: "unsupported_version" });

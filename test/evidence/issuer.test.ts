@@ -79,6 +79,16 @@ test("an action that no custodian would take is refused before it enters the cha
   await assert.rejects(Issuer.open({ folder: scratchFolder() }), { code: "no_key" });
 });
 
+test("agent_version stays the same from one run to the next, and each run has a session id of its own", async (t) => {
+  const { issuer, reopen } = await startIssuer(t);
+  const [first, second] = [await issuer.record(action), await (await reopen()).record(action)].map(({ statement }) =>
+    recordOf(statement),
+  );
+  assert.equal(first.agent_version, second.agent_version);
+  assert.notEqual(first.session_id, second.session_id);
+  assert.match(first.session_id, /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/);
+});
+
 test("a key file that was replaced is noticed before the action", async (t) => {
   const { issuer, folder } = await startIssuer(t);
   writeFileSync(join(folder, "issuer-1.key.pem"), newPrivatePem());

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
 import * as cose from "@transmute/cose";
+import { sql } from "kysely";
 import { decodeSign1 } from "../../src/evidence/format/cose.ts";
 import { readNotice } from "../../src/evidence/format/notice.ts";
 import { leafOf, receiptsOf } from "../../src/evidence/format/transparent.ts";
@@ -178,13 +179,21 @@ test("reading chains and their metadata needs a token that is in scope and in da
 });
 
 test("the verification route runs the four steps and exposes no payload", async (t) => {
-  const { url, key, register } = await startCustodian(t);
+  const { url, key, register, custodian } = await startCustodian(t);
   const chain = pen(key);
   await register([chain.next()]);
   const location = (await post(url, chain.next({ input_summary: "private" }))).headers.get("location");
   const { verified, sequence, chainHash, ...rest } = await (await fetch(`${url}${location}/verification`)).json();
   assert.deepEqual([verified, sequence, chainHash], [true, 1, chain.head.chainHash.toString("hex")]);
   assert.deepEqual(Object.keys(rest), ["leafIndex", "actionTimestampMs", "contentHash", "prevChainHash"]);
+
+  // The database's owner can get past its triggers.
+  await custodian.database.write(async (tx) => {
+    await sql`drop trigger evidence_no_update`.execute(tx);
+    await sql`update evidence_entries set statement = ${pen(key).next()} where sequence = 0`.execute(tx);
+  });
+  const damaged = await (await fetch(`${url}${location}/verification`)).json();
+  assert.deepEqual([damaged.verified, damaged.step], [false, "chain"]);
 });
 
 test("ML-DSA-65 is offered as a second receipt", async (t) => {

@@ -7,7 +7,9 @@ import { toPem } from "../../src/evidence/format/keys.ts";
 import { parseStatement } from "../../src/evidence/format/statement.ts";
 import { receiptsOf, withoutPayload, withReceipts } from "../../src/evidence/format/transparent.ts";
 import {
+  Custodian,
   exportFromCustodian,
+  exportFromIssuer,
   fetchEvidence,
   findings,
   readEvidence,
@@ -166,6 +168,17 @@ test("a bundle verifies with the custodian's key alone, and its report keeps tex
   rmSync(join(folder, "records", "00000001.cose"));
   const { failure } = await verifyEvidence(readEvidence([folder]), { custodianKeys });
   assert.deepEqual([failure.step, failure.file], ["sequence", join(folder, "records", "00000002.cose")]);
+});
+
+test("a place that cannot be read or written is refused by name", async (t) => {
+  const { folder, issuer } = await startIssuer(t);
+  await issuer.record({ agent: "bot", type: "configuration_change" });
+  const path = join(folder, "issuer-1.pub.pem", "inside");
+  const refusal = { code: "invalid_argument", message: /^cannot (read|write to) \S+inside: / };
+  assert.throws(() => [...readEvidence([path]).records], refusal);
+  await assert.rejects(exportFromIssuer(issuer, { folder: path }), refusal);
+  await assert.rejects(Custodian.open({ folder: path }), refusal);
+  await assert.rejects(Custodian.open({ folder: scratchFolder(), signingKey: path }), refusal);
 });
 
 test("public keys are read as editors save them, and other files are refused by name", () => {

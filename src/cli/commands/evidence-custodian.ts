@@ -86,7 +86,8 @@ async function enrol(flags: KeyFlags & { key: string; created?: number }): Promi
     custodian.enrol({ operator, kid, key, createdAtMs }),
   );
   const result = { operator, kid, thumbprint: key.thumbprint, expiresAt: Math.floor(expiresAtMs / 1000) };
-  print(flags, result, printable(`Key ${kid} of ${operator} is enrolled until ${day(expiresAtMs)}.`));
+  const term = expiresAtMs > Date.now() ? "until" : "but can only hand over, since it expired on";
+  print(flags, result, printable(`Key ${kid} of ${operator} is enrolled ${term} ${day(expiresAtMs)}.`));
 }
 
 async function token(flags: CustodianFlags & Grant & { withdraw?: boolean }): Promise<void> {

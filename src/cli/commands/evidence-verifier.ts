@@ -83,8 +83,7 @@ async function verify(files: string[], flags: VerifyFlags, command: Command): Pr
       "give the issuer's public key with --key, or for a bundle --custodian-key",
     );
   }
-  const { readUserFile } = await import("../../evidence/files.ts");
-  const { readEvidence } = await import("../../evidence/verifier/bundle.ts");
+  const { readEvidence, readMessage } = await import("../../evidence/verifier/bundle.ts");
   const { readDisclosures } = await import("../../evidence/verifier/disclosures.ts");
   const { verifyEvidence } = await import("../../evidence/verifier/evidence.ts");
   const witness = await witnessOf(flags, command);
@@ -92,7 +91,7 @@ async function verify(files: string[], flags: VerifyFlags, command: Command): Pr
     throw new SaihmError("invalid_argument", "--custodian goes with --deployment and --rpc");
   const verdict = await verifyEvidence(readEvidence(files.map(userPath)), {
     ...(await keysOf(flags)),
-    receipts: flags.receipt?.map((file) => readUserFile(file)),
+    receipts: flags.receipt?.map(readMessage),
     disclosures: flags.reveal ? readDisclosures(flags.reveal) : [],
     after: flags.after,
     allowWithheld: flags.headersOnly,

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Database } from "../../sql/database.ts";
 import { makePrivateFolder, writeFileDurably } from "../../system/files.ts";
 import { conform, EvidenceError } from "../errors.ts";
+import { writingTo } from "../files.ts";
 import { isEs256, keyExpiry, type PublicKey, packKey, type Signer, toPem } from "../format/keys.ts";
 import type { Notice, NoticeOf } from "../format/notice.ts";
 import { nameField } from "../format/record.ts";
@@ -63,7 +64,7 @@ export class Custodian {
 
   static async open(options: CustodianOptions): Promise<Custodian> {
     const { folder, previousKey } = options;
-    makePrivateFolder(folder);
+    writingTo(folder, () => makePrivateFolder(folder));
     const publicKeyFile = join(folder, "custodian.pub.pem");
     const hasSigned = existsSync(publicKeyFile);
     const database = await openTables(options.database ?? join(folder, "custodian.sqlite"));

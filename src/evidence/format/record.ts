@@ -43,15 +43,6 @@ export const actionTypeField = z
     `must be a reverse-DNS name such as com.example.refund, or one of ${profileTypes.join(", ")}`,
   );
 
-export const jurisdictionField = z.string().regex(/^[A-Z]{2}$/, "must be an ISO 3166-1 alpha-2 code, such as FR");
-export const retentionField = z.enum([
-  "regulatory_7yr",
-  "regulatory_5yr",
-  "regulatory_3yr",
-  "operational_1yr",
-  "custom",
-]);
-
 /** The payload of a Signed Statement: the CDDL of the draft's section 5.2, with the constraints of 5.3. */
 export const recordSchema = z.strictObject({
   schema_version: z.literal(schemaVersion),
@@ -94,8 +85,8 @@ export const recordSchema = z.strictObject({
       timestamp_ms: milliseconds,
     }),
   ),
-  jurisdiction: jurisdictionField,
-  retention_class: retentionField,
+  jurisdiction: z.string().regex(/^[A-Z]{2}$/, "must be an ISO 3166-1 alpha-2 code, such as FR"),
+  retention_class: z.enum(["regulatory_7yr", "regulatory_5yr", "regulatory_3yr", "operational_1yr", "custom"]),
   policy_refs: z.array(text),
   external_refs: z.array(z.strictObject({ ref_type: text, ref_value: text, ref_system: optionalText })),
   parent_record_id: z.guid("must be a UUID").nullable(),

@@ -4,7 +4,7 @@ import { ml_dsa65 } from "@noble/post-quantum/ml-dsa.js";
 import { hasCode } from "../../protocol/errors.ts";
 import { writeFileDurably } from "../../system/files.ts";
 import { EvidenceError } from "../errors.ts";
-import { readTextFile, readUserFile } from "../files.ts";
+import { readTextFile, readUserFile, writingTo } from "../files.ts";
 import { type Es256Key, es256Key, mlDsaKey, type Signer } from "../format/keys.ts";
 
 export type Es256Signer = Signer<Es256Key>;
@@ -53,9 +53,12 @@ export function openPostQuantumSigner(path: string): Signer {
 
 /** Of several processes that start together, one writes the file and all read the same key. */
 function createOnce(path: string, generate: () => string | Uint8Array): void {
-  try {
-    if (!existsSync(path)) writeFileDurably(path, generate(), { exclusive: true });
-  } catch (error) {
-    if (!hasCode(error, "EEXIST")) throw error;
-  }
+  if (existsSync(path)) return;
+  writingTo(path, () => {
+    try {
+      writeFileDurably(path, generate(), { exclusive: true });
+    } catch (error) {
+      if (!hasCode(error, "EEXIST")) throw error;
+    }
+  });
 }
