@@ -33,9 +33,11 @@ export async function describeOperator(operatorUrl: string): Promise<OperatorDes
   return decodeAnswer(() => {
     const json = JSON.parse(fromUtf8(body) ?? "");
     if (json?.version !== descriptionVersion) throw new Error("it is no description that this release knows");
-    return {
-      ...fields.decode(new Map(Object.entries(json)), "description"),
-      deployment: parseDeployment(json.deployment),
-    };
+    return parseDescription(json);
   });
+}
+
+export function parseDescription(json: Record<string, unknown>): OperatorDescription {
+  const known = fields.decode(new Map(Object.entries(json)), "description");
+  return { ...known, deployment: parseDeployment(json.deployment) };
 }

@@ -60,12 +60,10 @@ function checkKeys(options: Options): string {
     : "no identity yet; the first call creates one";
 }
 
-async function checkOperator(
-  { home, operatorUrl, tier }: Options,
-  { deployment, tiers }: OperatorDescription,
-): Promise<string> {
+async function checkOperator({ home, operatorUrl, tier }: Options, description: OperatorDescription): Promise<string> {
+  const { deployment, tiers } = description;
   const url = serviceUrl(operatorUrl, "SAIHM_OPERATOR_URL");
-  checkPin(userPath(home), url, deployment);
+  checkPin(userPath(home), url, description);
   if (tier && !tiers.includes(tier))
     throw new SaihmError("unknown_tier", `SAIHM_TIER must be ${tiers.join(" or ")} at this operator`);
   const { status } = await exchange(`${url}/ready`, { timeoutMs: 10_000, maxBytes: 4096 });

@@ -11,7 +11,7 @@ import { userPath } from "../system/files.ts";
 import { type BulkOptions, exportRows, importRows, type Rekeyed, rekey } from "./bulk.ts";
 import { type Forgotten, forget } from "./forget.ts";
 import { type Proposed, parseVoteChoice, propose, type Voted, vote } from "./governance.ts";
-import type { IntegrityReport } from "./integrity.ts";
+import type { AttestOptions, IntegrityReport } from "./integrity.ts";
 import { loadWallet } from "./keys/keystore.ts";
 import { defaultHome, defaultOperatorUrl, type HolderOptions } from "./options.ts";
 import { type Recalled, type RecallOptions, recallFrom } from "./recall.ts";
@@ -130,8 +130,8 @@ export class Holder {
   }
 
   /** Signs the result of `integrity`, in a form that anyone may post on chain. */
-  async attestation(): Promise<SignedEnvelope & { publicKey: Uint8Array }> {
-    return (await import("./integrity.ts")).attest(await this.#session());
+  async attestation(options: AttestOptions = {}): Promise<SignedEnvelope & { publicKey: Uint8Array }> {
+    return (await import("./integrity.ts")).attest(await this.#session(), options);
   }
 
   /** The proof that a cell of this holder's was erased. */

@@ -5,7 +5,7 @@ export type { BulkOptions, Rekeyed } from "./bulk.ts";
 export type { Forgotten } from "./forget.ts";
 export type { Proposed, Voted } from "./governance.ts";
 export { Holder, type RememberOptions, type ShareOptions } from "./holder.ts";
-export type { IntegrityReport } from "./integrity.ts";
+export type { AttestOptions, IntegrityReport } from "./integrity.ts";
 export { type HolderOptions, optionsFromEnv } from "./options.ts";
 export type { Recalled, RecalledCell, RecallOptions } from "./recall.ts";
 export type { Remembered } from "./remember.ts";

@@ -24,6 +24,13 @@ export interface IntegrityReport extends Integrity {
   foreign: (ReceiptRecord & OnChain)[];
   /** Receipts that the operator said were anchored, and that the chain lacks. */
   missing: (ReceiptRecord & { txHash: string })[];
+  /** Why the operator showed no requests, if it failed to. `foreign` then includes those of the holder's other devices. */
+  unanswered?: string;
+}
+
+export interface AttestOptions {
+  /** Disown even what the operator was not there to account for. It is right only for a holder with one device. */
+  unanswered?: boolean | undefined;
 }
 
 export async function checkIntegrity(session: Session): Promise<IntegrityReport> {
@@ -31,8 +38,15 @@ export async function checkIntegrity(session: Session): Promise<IntegrityReport>
 }
 
 /** Signs what `checkIntegrity` finds. Past the most that one attestation holds, it covers the older receipts only. */
-export async function attest(session: Session): Promise<SignedEnvelope & { publicKey: Uint8Array }> {
+export async function attest(
+  session: Session,
+  options: AttestOptions,
+): Promise<SignedEnvelope & { publicKey: Uint8Array }> {
   const { report, unsigned, now } = await examine(session);
+  if (report.unanswered && !options.unanswered) {
+    const message = `the operator did not show the requests behind ${unsigned.length} receipts (${report.unanswered}). If no other device of yours made them, add --unanswered`;
+    throw new SaihmError("operator_unreachable", message);
+  }
   // A replay needs no disowning. What has left the window counts only for past dates, so it takes the room that is left.
   const current = unsigned.filter(({ anchoredAt }) => inWindow(anchoredAt, now));
   const beyond = current[limits.disownedReceipts];
@@ -55,8 +69,13 @@ async function examine(session: Session): Promise<{ report: IntegrityReport; uns
 
   let history = await historyOf(read, throughOrdinal);
   const strange = history.filter(({ signed }) => !signed).map(({ receiptId }) => receiptId);
+  let unanswered: string | undefined;
   if (strange.length > 0) {
-    await adoptEnvelopes(session, [...new Set(strange)]);
+    // An operator that has forged receipts must not be able to stop their discovery by keeping silent.
+    await adoptEnvelopes(session, [...new Set(strange)]).catch((error: unknown) => {
+      if (!(error instanceof SaihmError)) throw error;
+      unanswered = error.code;
+    });
     history = await historyOf(read, throughOrdinal);
   }
 
@@ -70,6 +89,7 @@ async function examine(session: Session): Promise<{ report: IntegrityReport; uns
     throughOrdinal,
     foreign: foreign.map(({ signed: _signed, ...receipt }) => ({ ...receipt, holderId })),
     missing: missing.map((receipt) => ({ ...receipt, holderId })),
+    ...(unanswered && { unanswered }),
   };
   return { report, unsigned: foreign.filter(({ receiptId }) => !attested.has(receiptId)), now };
 }

@@ -39,13 +39,16 @@ export async function status(session: Session): Promise<HolderStatus> {
   };
 }
 
-function warningsFor(session: Session, { bfsi, R, M, missing }: IntegrityReport): string[] {
+function warningsFor(session: Session, { bfsi, R, M, missing, unanswered }: IntegrityReport): string[] {
   const warnings: string[] = [];
   if (bfsi < integrityThreshold) {
     warnings.push(
       `bfsi is below ${integrityThreshold}: you did not sign ${M} of the ${R} receipts anchored in your name. ` +
         "Run `saihm audit --holder`, and consider moving to another operator.",
     );
+  }
+  if (unanswered) {
+    warnings.push(`The operator did not show your other devices' requests (${unanswered}), so they count against it.`);
   }
   if (missing.length > 0) {
     warnings.push(

@@ -5,6 +5,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
 import { trustOperator } from "../../src/holder/link/pin.ts";
 import { cellFormat } from "../../src/protocol/cell.ts";
+import { envelopeFormat } from "../../src/protocol/envelope.ts";
 import type { Entry } from "../../src/protocol/messages.ts";
 import { startChain } from "../support/chain.ts";
 import { filesUnder } from "../support/folders.ts";
@@ -127,6 +128,28 @@ for (const lost of ["request", "answer"] as const) {
     assert.equal((await holder.status()).bfsi, 1);
   });
 }
+
+test("with the operator gone, a new process still certifies, audits, attests and destroys a device key", async () => {
+  const seed = randomBytes(32);
+  const { middleman, holder } = await behindMiddleman({ seed, custody: "device" });
+  const [erased, kept] = [await holder.remember("erased"), await holder.remember("kept")];
+  await holder.forget(erased.cellId);
+  const elsewhere = await (await operator.holder({ seed })).remember("from another device");
+  middleman.conduct.gone = true;
+
+  const alone = await operator.holder({ seed, home: holder.home, operatorUrl: middleman.url });
+  assert.equal((await alone.certificate(erased.cellId)).cellId, erased.cellId);
+  const { foreign, unanswered } = await alone.integrity();
+  assert.deepEqual(
+    [foreign.map(({ receiptId }) => receiptId), unanswered],
+    [[elsewhere.receiptId], "operator_unreachable"],
+  );
+  await refuses(alone.attestation(), "operator_unreachable", /no other device/);
+  const { terms } = envelopeFormat.decode((await alone.attestation({ unanswered: true })).envelope);
+  assert.deepEqual(terms.disowned, [elsewhere.receiptId]);
+  await refuses(alone.forget(kept.cellId), "outcome_unknown", /has destroyed its key/);
+  await refuses(alone.recall(), "operator_unreachable");
+});
 
 test("a redirect is never followed", async (t) => {
   const elsewhere = await startRelay(operator.url, { record: true });

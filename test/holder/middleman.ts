@@ -13,6 +13,8 @@ export interface Conduct {
   page?: (page: Page) => void;
   /** Changes the body of the answer to a GET. */
   get?: (path: string, body: Uint8Array) => Uint8Array | Promise<Uint8Array>;
+  /** Nothing at all is answered. */
+  gone?: boolean;
   redirectTo?: string;
   /** Another operator to pass calls to. */
   target?: string;
@@ -22,8 +24,9 @@ export interface Conduct {
 export async function startMiddleman(operatorUrl: string) {
   const middleman = { url: "", conduct: {} as Conduct, stop: () => server.close().closeAllConnections() };
   const server = createServer(async (request, response) => {
-    const { lose, page, get, redirectTo, target = operatorUrl } = middleman.conduct;
+    const { lose, page, get, gone, redirectTo, target = operatorUrl } = middleman.conduct;
     const path = request.url as string;
+    if (gone) return response.destroy();
     if (redirectTo) return response.writeHead(307, { location: redirectTo + path }).end();
 
     const body = path === routes.calls ? await buffer(request) : undefined;

@@ -9,7 +9,7 @@ import type { Identity } from "../../protocol/secret/identity.ts";
 import { type RequestDraft, type SignedRequest, signRequest } from "../../protocol/secret/request.ts";
 import { nowSeconds } from "../../protocol/time.ts";
 import { describeOperator, type OperatorDescription } from "../description.ts";
-import { checkPin } from "./pin.ts";
+import { checkPin, readPin } from "./pin.ts";
 import { ask, decodeAnswer } from "./transport.ts";
 
 /** A request without what the link knows. The timestamp defaults to now. */
@@ -34,13 +34,26 @@ export class Link {
   readonly #home: string;
   #keyRecord: KeyRecord | undefined;
 
-  constructor(identity: Identity, url: string, home: string, description: OperatorDescription) {
-    checkPin(home, url, description.deployment);
+  private constructor(identity: Identity, url: string, home: string, description: OperatorDescription) {
     this.#identity = identity;
     this.#url = url;
     this.#home = home;
     this.#description = description;
     this.kekVersion = description.kekVersion;
+  }
+
+  /**
+   * An operator that does not answer is taken to be as it last was. What needs only the chain or this device, such
+   * as a certificate, an audit or destroying a `device` key, then goes on without it.
+   */
+  static async open(identity: Identity, url: string, home: string): Promise<Link> {
+    const description = await describeOperator(url).catch((error: unknown) => {
+      const pinned = readPin(home, url);
+      if (pinned) return pinned;
+      throw error;
+    });
+    checkPin(home, url, description);
+    return new Link(identity, url, home, description);
   }
 
   get description(): OperatorDescription {
@@ -54,7 +67,7 @@ export class Link {
   /** Reads the operator's description again. */
   async refresh(): Promise<void> {
     const description = await describeOperator(this.#url);
-    checkPin(this.#home, this.#url, description.deployment);
+    checkPin(this.#home, this.#url, description);
     if (description.deployment.contracts.anchor !== this.deployment.contracts.anchor) {
       throw new SaihmError(
         "deployment_changed",
