@@ -5,7 +5,7 @@ import type { NetworkHooks } from "hardhat/types/hooks";
  * still ask for `pending`: nodes answer that from their pool, and Ignition needs it to see its own transaction.
  */
 export default async (): Promise<Partial<NetworkHooks>> => ({
-  onRequest(context, connection, request, next) {
+  onRequest(context, connection, request, next): ReturnType<typeof next> {
     const { method, params } = request;
     if (!["eth_call", "eth_estimateGas"].includes(method) || !Array.isArray(params)) {
       return next(context, connection, request);

@@ -71,7 +71,12 @@ export function startStack(options: StackOptions): Promise<Stack> {
 
     begin("the chain");
     const funded = folder.deployment ? [] : fundedAccounts(folder);
-    const chain = await startDurableChain({ data: paths.chain, port: ports.chain, blockTime: options.blockTime, funded });
+    const chain = await startDurableChain({
+      data: paths.chain,
+      port: ports.chain,
+      blockTime: options.blockTime,
+      funded,
+    });
     teardown.add(chain.stop);
     const { rpcUrl } = chain;
 
@@ -95,6 +100,7 @@ export function startStack(options: StackOptions): Promise<Stack> {
       data: paths.operator,
       deployment,
       rpcUrls: [rpcUrl],
+      client: options.operator?.rpcUrls ? undefined : chain.client,
       publicRpcUrl: rpcUrl,
       graphqlUrl: known ? `http://127.0.0.1:${ports.indexer}/graphql` : early?.graphqlUrl,
       relayerKey: folder.relayerKey,

@@ -3,6 +3,7 @@ import { after, before, test } from "node:test";
 import { createTestClient, http, keccak256, publicActions, toHex, walletActions } from "viem";
 import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
 import { foundry } from "viem/chains";
+import { connect } from "../../src/chain/client.ts";
 import { exchange } from "../../src/http/client.ts";
 import { startAnvil } from "../../src/local/anvil.ts";
 import { startDurableChain } from "../../src/local/chain/index.ts";
@@ -137,6 +138,24 @@ test("a refused call changes nothing", async () => {
   ];
   for (const [message, ...question] of refused) await assert.rejects(call(...question), { message }, question[0]);
   assert.equal(await call("eth_blockNumber"), head);
+});
+
+test("the client within the process answers and refuses as the port does", async () => {
+  await call("anvil_setCode", recorder.address, recorder.code);
+  await call("eth_sendRawTransactionSync", await storing(await nextNonce(), 1, 1));
+  const overHttp = connect(chain.rpcUrl, { retryCount: 0 });
+  const outcome = (client, request) => client.request(request).catch(({ code, details }) => ({ code, details }));
+  const logs = { method: "eth_getLogs", params: [{ fromBlock: "0x0" }] };
+  assert.ok((await outcome(chain.client, logs)).length > 0);
+  for (const request of [
+    logs,
+    { method: "eth_getBlockByNumber", params: ["latest", false] },
+    { method: "eth_getBlockByNumber", params: ["0xffff", false] },
+    { method: "eth_sendRawTransaction", params: ["0x00"] },
+    { method: "evm_snapshot" },
+  ]) {
+    assert.deepEqual(await outcome(chain.client, request), await outcome(overHttp, request));
+  }
 });
 
 test("a batch is answered in order, each call by itself", async () => {

@@ -1,8 +1,10 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Address } from "viem";
+import type { ChainClient } from "../../chain/client.ts";
 import { Teardown } from "../teardown.ts";
 import { Archive } from "./archive.ts";
+import { directClient } from "./direct-client.ts";
 import { createGenesis } from "./executor.ts";
 import { Ledger } from "./ledger.ts";
 import { chainMethods } from "./methods.ts";
@@ -23,6 +25,8 @@ export interface DurableChainOptions {
 
 export interface DurableChain {
   readonly rpcUrl: string;
+  /** For use within this process. */
+  readonly client: ChainClient;
   /** The process id of the Anvil that now runs transactions. */
   readonly pid: number;
   /** Resolves if the chain cannot go on. */
@@ -49,7 +53,8 @@ export function startDurableChain({
     teardown.add(() => archive.close());
     const ledger = await Ledger.open(archive, checkpointEvery);
     teardown.add(() => ledger.close());
-    const server = await serveRpc(chainMethods(archive, ledger, blockTime), port);
+    const methods = chainMethods(archive, ledger, blockTime);
+    const server = await serveRpc(methods, port);
     teardown.add(() => server.close(1_000));
     if (blockTime) {
       // A failure to mine is reported through `failed`.
@@ -58,6 +63,7 @@ export function startDurableChain({
     }
     return {
       rpcUrl: server.url,
+      client: directClient(methods, server.url),
       get pid(): number {
         return ledger.pid;
       },

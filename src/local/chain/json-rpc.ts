@@ -1,5 +1,6 @@
 import type { Hex } from "viem";
 import { exchange } from "../../http/client.ts";
+import { messageOf } from "../../protocol/errors.ts";
 
 /** A JSON-RPC refusal, ours or Anvil's. */
 export class RpcError extends Error {
@@ -32,6 +33,25 @@ export interface Call {
 /** Answers one method. A long list may be given as an async iterable of pages, which is sent as it is read. */
 export type Method = (...params: unknown[]) => unknown;
 export type Methods = Record<string, Method>;
+
+/** Runs one call, and throws only `RpcError`. */
+export async function dispatch(methods: Methods, method: unknown, params: unknown): Promise<unknown> {
+  if (typeof method !== "string") throw new RpcError(rpcCode.invalidRequest, "a request must name a method");
+  const answer = Object.hasOwn(methods, method) ? methods[method] : undefined;
+  // Client libraries know geth's wording, and fall back on other methods when they see it.
+  if (!answer) throw new RpcError(rpcCode.unknownMethod, `the method ${method} does not exist/is not available`);
+  const list = params ?? [];
+  if (!Array.isArray(list)) throw new RpcError(rpcCode.invalidParams, "params must be a list");
+  try {
+    return (await answer(...list)) ?? null;
+  } catch (error) {
+    throw error instanceof RpcError ? error : new RpcError(rpcCode.internal, messageOf(error));
+  }
+}
+
+export function isPaged(result: unknown): result is AsyncIterable<unknown[]> {
+  return typeof result === "object" && result !== null && Symbol.asyncIterator in result;
+}
 
 /** Sends calls as one batch, and gives their results in order. The first refusal among them is thrown. */
 export async function callRpc(url: string, calls: Call[]): Promise<unknown[]> {

@@ -5,7 +5,7 @@ import { readBody } from "../../http/body.ts";
 import { isLoopback } from "../../http/loopback.ts";
 import { type HttpServer, serve } from "../../http/serve.ts";
 import { hasCode, messageOf } from "../../protocol/errors.ts";
-import { type Methods, RpcError, rpcCode } from "./json-rpc.ts";
+import { dispatch, isPaged, type Methods, RpcError, rpcCode } from "./json-rpc.ts";
 
 type Id = string | number | null;
 type Answer = { jsonrpc: "2.0"; id: Id; result?: unknown; error?: { code: number; message: string; data?: unknown } };
@@ -57,24 +57,14 @@ async function run(methods: Methods, request: unknown): Promise<Answer> {
   const { id: given, method, params } = (request ?? {}) as Record<string, unknown>;
   const id = typeof given === "string" || typeof given === "number" ? given : null;
   try {
-    if (typeof method !== "string") throw new RpcError(rpcCode.invalidRequest, "a request must name a method");
-    const answer = Object.hasOwn(methods, method) ? methods[method] : undefined;
-    // Client libraries know geth's wording, and fall back on other methods when they see it.
-    if (!answer) throw new RpcError(rpcCode.unknownMethod, `the method ${method} does not exist/is not available`);
-    const list = params ?? [];
-    if (!Array.isArray(list)) throw new RpcError(rpcCode.invalidParams, "params must be a list");
-    return { jsonrpc: "2.0", id, result: (await answer(...list)) ?? null };
+    return { jsonrpc: "2.0", id, result: await dispatch(methods, method, params) };
   } catch (error) {
-    return refusal(id, error instanceof RpcError ? error : new RpcError(rpcCode.internal, messageOf(error)));
+    return refusal(id, error as RpcError);
   }
 }
 
 function refusal(id: Id, { code, message, data }: RpcError): Answer {
   return { jsonrpc: "2.0", id, error: { code, message, data } };
-}
-
-function isPaged(result: unknown): result is AsyncIterable<unknown[]> {
-  return typeof result === "object" && result !== null && Symbol.asyncIterator in result;
 }
 
 /** A failure part-way cuts the connection, so that a short answer is never taken for a whole one. */
