@@ -1,11 +1,12 @@
 import type { Command } from "commander";
 import { optionsFromEnv } from "../../holder/options.ts";
 import { SaihmError } from "../../protocol/errors.ts";
+import { decodeText } from "../../system/user-files.ts";
 import { addCommand } from "../arguments.ts";
 import { holderOptions } from "../holder.ts";
 import { type OutputOptions, print } from "../output.ts";
 import { askSecret } from "../secrets.ts";
-import { readStdin } from "../stdin.ts";
+import { readStdinBytes } from "../stdin.ts";
 
 export function addIdentityCommands(program: Command): void {
   addCommand(program, "init", "create an identity and show its backup words, or restore one")
@@ -78,8 +79,8 @@ async function changePassphrase(options: OutputOptions & { remove?: boolean }): 
   );
 }
 
-function askForSeed(): Promise<string> {
-  return process.stdin.isTTY ? askSecret("Backup words") : readStdin("the seed", 4096);
+async function askForSeed(): Promise<string> {
+  return process.stdin.isTTY ? askSecret("Backup words") : (decodeText(await readStdinBytes("the seed", 4096)) ?? "");
 }
 
 async function askNewPassphrase(): Promise<string> {

@@ -1,9 +1,12 @@
 import { type Command, Option } from "commander";
 import { type ImportFormat, importFormats, importLimits } from "../../holder/transfer/formats.ts";
 import { SaihmError } from "../../protocol/errors.ts";
+import { readUserFile, writeUserFile } from "../../system/user-files.ts";
 import { addCommand } from "../arguments.ts";
+import { withHolder } from "../holder.ts";
 import { type OutputOptions, print, printable, remark, withProgress } from "../output.ts";
 import { askSecret } from "../secrets.ts";
+import { readStdinBytes } from "../stdin.ts";
 
 interface ImportOptions extends OutputOptions {
   format?: ImportFormat;
@@ -32,9 +35,10 @@ export function addTransferCommands(program: Command): void {
 }
 
 async function runImport(file: string, options: ImportOptions): Promise<void> {
-  const { readImportFile } = await import("../../holder/transfer/files.ts");
   const { readRows } = await import("../../holder/transfer/read.ts");
-  const rows = await readRows(await readImportFile(file), {
+  const maxBytes = importLimits.fileBytes;
+  const bytes = file === "-" ? await readStdinBytes("the input", maxBytes) : readUserFile(file, { maxBytes });
+  const rows = await readRows(bytes, {
     format: options.format,
     encoding: options.encoding,
     fileName: file,
@@ -46,7 +50,6 @@ async function runImport(file: string, options: ImportOptions): Promise<void> {
     const lines = memories.map((memory) => printable(JSON.stringify(memory)));
     return print(options, { memories }, [...lines, `Read ${rows.length}, and stored nothing.`].join("\n"));
   }
-  const { withHolder } = await import("../holder.ts");
   const { imported, skipped } = await withHolder((holder) =>
     withProgress((show) =>
       holder.import(rows, { onProgress: (done, total) => show(`Importing: ${done} of ${total}`) }),
@@ -60,13 +63,11 @@ async function runExport(given: string | undefined, options: ExportOptions): Pro
   const file = given ?? options.out ?? "-";
   const secret = options.encrypt ? await passphrase({ confirm: true }) : undefined;
   const { encodeExport } = await import("../../holder/transfer/archive.ts");
-  const { writeExportFile } = await import("../../holder/transfer/files.ts");
-  const { withHolder } = await import("../holder.ts");
   const { rows, problems } = await withHolder((holder) => holder.export());
   const bytes = encodeExport(rows, secret);
   if (file === "-") process.stdout.write(bytes);
   else {
-    writeExportFile(file, bytes);
+    writeUserFile(file, bytes);
     const result = { exported: rows.length, file, encrypted: secret !== undefined, problems };
     print(options, result, `Exported ${rows.length} to ${file}, ${result.encrypted ? "encrypted" : "not encrypted"}.`);
   }

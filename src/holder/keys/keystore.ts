@@ -6,6 +6,7 @@ import { hasCode, messageOf, SaihmError } from "../../protocol/errors.ts";
 import { Identity, minSeedLength } from "../../protocol/secret/identity.ts";
 import { isLocked, lock, unlock } from "../../protocol/secret/passphrase.ts";
 import { makePrivateFolder, userPath, writeFileDurably } from "../../system/files.ts";
+import { decodeText } from "../../system/user-files.ts";
 import { defaultHome, type HolderOptions } from "../options.ts";
 import { parseSeed } from "./seed.ts";
 
@@ -69,9 +70,9 @@ export function isKeystoreLocked(place: Place): boolean {
 
 function readKeyFile(place: Place): Record<string, unknown> | undefined {
   const path = keystorePath(place);
-  let text: string;
+  let text: string | undefined;
   try {
-    text = readFileSync(path, "utf8").trim();
+    text = decodeText(readFileSync(path))?.trim();
   } catch (error) {
     return hasCode(error, "ENOENT") ? undefined : unusable(place, `cannot be read (${messageOf(error)})`);
   }
@@ -79,7 +80,7 @@ function readKeyFile(place: Place): Record<string, unknown> | undefined {
 
   let file: Record<string, unknown> | null;
   try {
-    file = JSON.parse(text);
+    file = JSON.parse(text ?? "");
   } catch {
     // The parser's own message would quote the seed.
     return damaged(place, text === "" ? "it is empty" : "it is not JSON");

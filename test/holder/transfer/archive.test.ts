@@ -1,15 +1,12 @@
 import assert from "node:assert/strict";
-import { lstatSync, readdirSync, readFileSync, statSync, symlinkSync, truncateSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import fc from "fast-check";
 import { encodeExport } from "../../../src/holder/transfer/archive.ts";
-import { readImportFile, writeExportFile } from "../../../src/holder/transfer/files.ts";
 import { readRows } from "../../../src/holder/transfer/read.ts";
 import type { Row } from "../../../src/holder/transfer/row.ts";
 import type { CellId } from "../../../src/protocol/ids.ts";
 import { custodies, normalizeTags } from "../../../src/protocol/memory.ts";
-import { scratchFolder } from "../../support/folders.ts";
 import { read, readSample, samplePath } from "./samples.ts";
 
 const [first, second] = ["1", "2"].map((digit) => digit.repeat(64) as CellId);
@@ -60,25 +57,4 @@ test("an export that is locked, cut short or too new is refused", async () => {
   await assert.rejects(read(text.replace('"version":1', '"version":2')), { code: "unsupported_version" });
   await assert.rejects(read(text.replace('"version":1', '"version":"1"')), { message: /damaged/ });
   await assert.rejects(read('{"format":"saihm-export","version":1}'), { message: /damaged/ });
-});
-
-test("an export replaces a file whole, for its owner only, and through a link", () => {
-  const folder = scratchFolder();
-  const [file, link] = [join(folder, "export.json"), join(folder, "link")];
-  writeFileSync(file, "old", { mode: 0o644 });
-  symlinkSync(file, link);
-  writeExportFile(link, Buffer.from("new"));
-  assert.deepEqual([readFileSync(file, "utf8"), statSync(file).mode & 0o777], ["new", 0o600]);
-  assert.deepEqual([readdirSync(folder), lstatSync(link).isSymbolicLink()], [["export.json", "link"], true]);
-});
-
-test("a file that is missing, a folder or huge is refused by its cause", async () => {
-  const folder = scratchFolder();
-  const file = join(folder, "huge");
-  await assert.rejects(readImportFile(file), { message: /no such file/ });
-  await assert.rejects(readImportFile(folder), { message: /it is a folder/ });
-  assert.throws(() => writeExportFile(join(file, "x"), Buffer.from("")), { message: /no such file or folder/ });
-  writeFileSync(file, "");
-  truncateSync(file, 2 ** 33);
-  await assert.rejects(readImportFile(file), { message: "the file is 8589934592 bytes; the limit is 268435456" });
 });
