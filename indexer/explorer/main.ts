@@ -33,6 +33,9 @@ const pages = new Map<string, (id: string) => Page | Promise<Page>>(
   }),
 );
 
+/** The section that a page of one id belongs to. */
+const sections = new Map(Object.entries({ holder: "holders", share: "shares", proposal: "proposals", log: "witness" }));
+
 const main = existing("main");
 const search = existing("#search") as HTMLFormElement;
 let latestVisit = 0;
@@ -56,8 +59,9 @@ async function visit(): Promise<void> {
   document.title = `${title} · SAIHM explorer`;
   show(main, [h("h1", {}, title), lead && h("p", { class: "lead" }, lead), content]);
   main.ariaBusy = "false";
+  const [, name = ""] = location.hash.split("/");
   for (const link of existing("nav").querySelectorAll("a")) {
-    link.ariaCurrent = link.hash === (location.hash || "#/") ? "page" : null;
+    link.ariaCurrent = link.hash === `#/${sections.get(name) ?? name}` ? "page" : null;
   }
   // As after following a link to another document: the keyboard and a screen reader start at the new content.
   if (thisVisit > 1) {

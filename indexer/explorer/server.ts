@@ -25,15 +25,20 @@ export async function ask<Data>(query: string, variables: Variables = {}): Promi
   return data;
 }
 
-/** One page of a list, newest first. Its filters are ids, but for a receipt's `operation`. */
+export type Filters = Record<string, string | boolean | undefined>;
+
+/** Every other filter is an id. */
+const filterTypes: Record<string, string> = { operation: "Operation", signatureValid: "Boolean" };
+
+/** One page of a list, newest first. */
 export async function askList<Item>(
   list: string,
   fields: string,
-  filters: Record<string, string | undefined>,
+  filters: Filters,
   page: { first: number; after?: string | null },
 ): Promise<List<Item>> {
   const names = [...Object.keys(filters), "after"];
-  const declared = names.map((name) => `$${name}: ${name === "operation" ? "Operation" : "String"}`);
+  const declared = names.map((name) => `$${name}: ${filterTypes[name] ?? "String"}`);
   const passed = names.map((name) => `${name}: $${name}`);
   const query = `query ($first: Int, ${declared}) {
     list: ${list}(first: $first, newestFirst: true, ${passed}) {

@@ -1,32 +1,28 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { db } from "ponder:api";
-import { inArray } from "ponder";
 import type { Hex } from "viem";
-import { erasures } from "../ponder.schema.ts";
 import { once } from "./list.ts";
 import { type Progress, readProgress } from "./progress.ts";
+import { disownedAmong } from "./queries/bfsi.ts";
+import { erasedAmong } from "./queries/blacklist.ts";
 
 /** What the fields of one request share. */
 export interface Context {
   /** Read once, so that the whole answer goes by one clock. */
   progress(): Promise<Progress>;
-  /** The calls for all of a page's rows share one query. */
   isErased(cellId: Hex): Promise<boolean>;
+  isDisowned(ordinal: number): Promise<boolean>;
 }
 
 export function createContext(): Context {
-  const waiting: Hex[] = [];
-  let answer: Promise<Set<Hex>>;
-  return {
-    progress: once(readProgress),
-    async isErased(cellId): Promise<boolean> {
-      if (waiting.push(cellId) === 1) answer = nextTurn().then(() => erasedAmong(waiting.splice(0)));
-      return (await answer).has(cellId);
-    },
-  };
+  return { progress: once(readProgress), isErased: together(erasedAmong), isDisowned: together(disownedAmong) };
 }
 
-async function erasedAmong(cellIds: Hex[]): Promise<Set<Hex>> {
-  const rows = await db.select({ cellId: erasures.cellId }).from(erasures).where(inArray(erasures.cellId, cellIds));
-  return new Set(rows.map(({ cellId }) => cellId));
+/** Turns a filter into a test of one key, whose calls for all of a page's rows share one query. */
+function together<Key>(among: (keys: Key[]) => Promise<Key[]>): (key: Key) => Promise<boolean> {
+  const waiting: Key[] = [];
+  let answer: Promise<Set<Key>>;
+  return async (key) => {
+    if (waiting.push(key) === 1) answer = nextTurn().then(async () => new Set(await among(waiting.splice(0))));
+    return (await answer).has(key);
+  };
 }

@@ -9,7 +9,7 @@ import { blacklist, erasure, isBlacklisted } from "./queries/blacklist.ts";
 import { governance, kekVersions, proposal, proposalFields, proposals, votes } from "./queries/governance.ts";
 import { activity, holder, holders } from "./queries/holders.ts";
 import { attestations, treeHeads } from "./queries/notices.ts";
-import { batches, lastOrdinal, receipts } from "./queries/receipts.ts";
+import { batches, lastOrdinal, receiptFields, receipts } from "./queries/receipts.ts";
 import { search } from "./queries/search.ts";
 import { share, shareFields, shares } from "./queries/shares.ts";
 
@@ -54,7 +54,7 @@ export const resolvers = {
     indexing,
   },
   Id: new GraphQLScalarType({ name: "Id", serialize: (hex) => String(hex).slice(2) }),
-  Receipt: { operation: ({ action }: { action: string }): string => action },
+  Receipt: receiptFields,
   Share: shareFields,
   Proposal: { ...proposalFields, ...signed },
   Vote: signed,

@@ -18,7 +18,7 @@ export async function saihmIndexer(chain: Chain, { data = scratchFolder(), datab
   return { ...service, ...(service.info as { url: string; graphqlUrl: string }), store };
 }
 
-/** For a test that is about no database. It takes PostgreSQL if there is one, which starts in half the time. */
-export async function anyIndexer(chain: Chain) {
-  return saihmIndexer(chain, { databaseUrl: withoutPostgres ? undefined : await freshPostgres() });
+/** For a test that is about no database: PostgreSQL if there is one, on which an indexer starts in half the time. */
+export async function quickestDatabase() {
+  return withoutPostgres ? undefined : freshPostgres();
 }

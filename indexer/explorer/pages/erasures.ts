@@ -2,33 +2,33 @@ import { h } from "../dom.ts";
 import { facts, idLink, missing, type Page, section, verdict, wholeId } from "../parts/basics.ts";
 import { table } from "../parts/listing.ts";
 import { timeline } from "../parts/receipts.ts";
+import { type Erasure, erasureFields as fields, registerButton } from "../parts/register.ts";
 import { ask, type List } from "../server.ts";
 import { moment } from "../words.ts";
 import { shareTable } from "./shares.ts";
 
-interface Erasure {
-  cellId: string;
-  holderId: string;
-  tombstoneId: string;
-  anchoredAt: number;
-  txHash: string;
+interface Memory {
+  erasure: Erasure | null;
+  stored: List<{ subjectId: string }>;
+  indexing: { blockTime: number };
 }
-
-const fields = "cellId holderId tombstoneId anchoredAt txHash";
 
 export async function erasuresPage(): Promise<Page> {
   return {
     title: "Erasures",
     lead: "The blacklist: every memory that has been erased. Nobody can take an entry off it, the operator included.",
-    content: await table<Erasure>(
-      { list: "blacklist", fields, whenEmpty: "No memory has been erased yet." },
-      {
-        Memory: ({ cellId }) => idLink("memory", cellId),
-        Holder: ({ holderId }) => idLink("holder", holderId),
-        Erased: ({ anchoredAt }) => moment(anchoredAt),
-        Transaction: ({ txHash }) => idLink("transaction", txHash),
-      },
-    ),
+    content: [
+      h("div", { class: "tools" }, "Newest first", registerButton()),
+      await table<Erasure>(
+        { list: "blacklist", fields, whenEmpty: "No memory has been erased yet." },
+        {
+          Memory: ({ cellId }) => idLink("memory", cellId),
+          Holder: ({ holderId }) => idLink("holder", holderId),
+          Erased: ({ anchoredAt }) => moment(anchoredAt),
+          Transaction: ({ txHash }) => idLink("transaction", txHash),
+        },
+      ),
+    ],
   };
 }
 
@@ -36,23 +36,26 @@ export async function memoryPage(cellId: string): Promise<Page> {
   const query = `query ($cellId: String!) {
     erasure(cellId: $cellId) { ${fields} }
     stored: receipts(subjectId: $cellId, operation: REMEMBER, first: 1) { items { subjectId } }
+    indexing { blockTime }
   }`;
-  const [{ erasure, stored }, history, shares] = await Promise.all([
-    ask<{ erasure: Erasure | null; stored: List<{ subjectId: string }> }>(query, { cellId }),
+  const [{ erasure, stored, indexing }, history, shares] = await Promise.all([
+    ask<Memory>(query, { cellId }),
     timeline({ subjectId: cellId }, "No receipts."),
     shareTable({ cellId }, "This memory has never been shared."),
   ]);
   const [receipt] = stored.items;
   if (!receipt) return missing("memory");
-  const kept =
-    "The chain has a receipt for storing it, and none for erasing it. What it says is encrypted, off the chain.";
+  const kept = [
+    `The chain, read up to its block of ${moment(indexing.blockTime)}, has a receipt for storing it and none for `,
+    "erasing it. What it says is encrypted, off the chain.",
+  ];
   return {
     title: "Memory",
     lead: wholeId(receipt.subjectId),
     content: [
       erasure ? erased(erasure) : verdict("neutral", "This memory has not been erased", kept),
       section("History", history),
-      section("Shares", shares),
+      section("Who was allowed to read it", shares),
     ],
   };
 }

@@ -1,10 +1,11 @@
 import { messageOf } from "../../../src/protocol/errors.ts";
 import { type Content, h, show } from "../dom.ts";
 import { activityChart, type Day } from "../parts/activity.ts";
-import { empty, idLink, type Page, section, tiles, wholeId } from "../parts/basics.ts";
+import { empty, idLink, type Page, section, someLinks, tiles, wholeId } from "../parts/basics.ts";
 import { integrityCard, type Score } from "../parts/integrity.ts";
 import { table } from "../parts/listing.ts";
 import { deeds, timeline } from "../parts/receipts.ts";
+import { registerButton } from "../parts/register.ts";
 import { ask } from "../server.ts";
 import { moment, number } from "../words.ts";
 import { shareTable } from "./shares.ts";
@@ -16,6 +17,12 @@ interface Holder {
   forgotten: number;
   sbtBalance: number;
   lastActiveAt: number;
+}
+
+interface Check {
+  anchoredAt: number;
+  throughOrdinal: number;
+  disowned: string[];
 }
 
 const fields = "holderId receiptCount remembered forgotten sbtBalance lastActiveAt";
@@ -43,11 +50,12 @@ export async function holderPage(holderId: string): Promise<Page> {
     bfsi(holderId: $holderId) { bfsi R M windowStart uncovered }
     activity(holderId: $holderId) { startsAt receipts remembered forgotten }
   }`;
-  const [{ holder, bfsi, activity }, history, given, received] = await Promise.all([
+  const [{ holder, bfsi, activity }, history, given, received, checks] = await Promise.all([
     ask<{ holder: Holder; bfsi: Score; activity: Day[] }>(query, { holderId }),
     filteredTimeline(holderId),
     shareTable({ holderId }, "This holder has shared nothing."),
     shareTable({ granteeId: holderId }, "Nothing has been shared with this holder."),
+    checkTable(holderId),
   ]);
   return {
     title: "Holder",
@@ -64,6 +72,7 @@ export async function holderPage(holderId: string): Promise<Page> {
       section("Timeline", history),
       section("Shared by this holder", given),
       section("Shared with this holder", received),
+      section("The holder's own checks", checks),
     ],
   };
 }
@@ -78,5 +87,20 @@ async function filteredTimeline(holderId: string): Promise<Content> {
     const content = await load(chosen || undefined).catch((error) => empty(messageOf(error)));
     if (choice.value === chosen) show(list, content);
   });
-  return [h("label", { class: "filter" }, "Show ", choice), list];
+  return [h("div", { class: "tools" }, h("label", {}, "Show ", choice), registerButton(holderId)), list];
+}
+
+function checkTable(holderId: string): Promise<Content> {
+  const source = {
+    list: "attestations",
+    fields: "anchoredAt throughOrdinal disowned",
+    filters: { holderId, signatureValid: true },
+    pageSize: 5,
+    whenEmpty: "This holder has not published a check of the receipts in its name.",
+  };
+  return table<Check>(source, {
+    Published: ({ anchoredAt }) => moment(anchoredAt),
+    Covers: ({ throughOrdinal }) => `Receipts up to no. ${number(throughOrdinal)}`,
+    Denies: ({ disowned }) => (disowned.length === 0 ? "None" : someLinks("receipt", disowned, 3)),
+  });
 }

@@ -1,4 +1,5 @@
 import { networkOf, networks } from "../../../src/chain/networks.ts";
+import { h } from "../dom.ts";
 import { facts, type Page, section, tiles, wholeId } from "../parts/basics.ts";
 import { timeline } from "../parts/receipts.ts";
 import { ask, type List } from "../server.ts";
@@ -15,6 +16,19 @@ interface Overview extends Record<"holders" | "blacklist" | "shares" | "proposal
   };
   kekVersions: List<{ version: number; startedAt: number }>;
 }
+
+const questions = [
+  ["#/erasures", "Was a memory erased?", "Paste its id in the search box, or look through every erasure."],
+  ["#/verify", "Is this certificate genuine?", "Drop the file on this page to check it against the chain."],
+  ["#/holders", "Can the operator be trusted?", "Each holder's page scores the receipts made in its name."],
+] as const;
+
+const glossary = {
+  Holder: "An agent, or its owner, that has memories and the key to them",
+  Operator: "The service that keeps the encrypted memories, and cannot read them",
+  Receipt: "The public record of one action: who, what kind and when, but never the content",
+  Erasure: "A memory's id on the blacklist, after which it may never be served again",
+};
 
 export async function overviewPage(): Promise<Page> {
   const [data, latest] = await Promise.all([
@@ -41,7 +55,9 @@ export async function overviewPage(): Promise<Page> {
         { label: "Shares", value: data.shares.totalCount, href: "#/shares" },
         { label: "Proposals", value: data.proposals.totalCount, href: "#/proposals" },
       ]),
+      h("div", { class: "questions" }, questions.map(question)),
       section("Latest receipts", latest),
+      section("Words used here", facts(glossary)),
       section(
         "This deployment",
         facts({
@@ -53,6 +69,10 @@ export async function overviewPage(): Promise<Page> {
       ),
     ],
   };
+}
+
+function question([href, title, answer]: (typeof questions)[number]): HTMLElement {
+  return h("a", { href }, h("b", {}, title), h("span", {}, answer));
 }
 
 function chainWords(chainId: number): string {

@@ -53,9 +53,17 @@ const choices: Record<VoteChoice, string> = { FOR: "For", AGAINST: "Against", AB
 const states: Record<ProposalState, [Tone, string]> = {
   OPEN: ["warn", "Open"],
   REJECTED: ["neutral", "Rejected"],
-  PASSED: ["good", "Passed, not yet in effect"],
-  EXECUTED: ["good", "In effect"],
+  PASSED: ["good", "Passed, not applied"],
+  EXECUTED: ["good", "Passed and applied"],
 };
+
+const meanings = new Map<string, (payload: Record<"seconds" | "perDay" | "cap", number>) => string>([
+  ["signal", () => "An opinion poll, which changes nothing"],
+  ["scopes", () => "Change what can be proposed"],
+  ["voting-window", ({ seconds }) => `Allow ${duration(seconds)} for voting`],
+  ["sbt-issuance", ({ perDay, cap }) => `Let a holder earn ${counted(perDay, "vote")} a day, up to ${number(cap)}`],
+  ["kek-rotation-cadence", ({ seconds }) => `Rotate the key every ${duration(seconds)}`],
+]);
 
 export async function proposalsPage(): Promise<Page> {
   const { governance: rules, indexing } = await ask<{ governance: Rules; indexing: { now: number } }>(
@@ -92,6 +100,7 @@ export async function proposalPage(propId: string): Promise<Page> {
       proposal.problem && verdict("bad", "Its holder did not sign this proposal", visible(proposal.problem)),
       card(proposal, indexing.now),
       facts({
+        Subject: h("code", {}, visible(proposal.scope)),
         "Proposed by": idLink("holder", proposal.holderId),
         Opened: moment(proposal.opensAt),
         "Votes in existence then": number(proposal.supply),
@@ -103,7 +112,7 @@ export async function proposalPage(propId: string): Promise<Page> {
 }
 
 function card(proposal: Proposal, now: number): HTMLElement {
-  const { propId, scope, payload, state, closesAt, quorum, problem, invalidVotes } = proposal;
+  const { propId, payload, state, closesAt, quorum, problem, invalidVotes } = proposal;
   const decisive = proposal.tallyFor + proposal.tallyAgainst;
   const whole = Math.max(quorum, decisive + proposal.tallyAbstain);
   const deadline = state === "OPEN" ? `Closes in ${duration(Math.max(0, closesAt - now))}, on` : "Closed on";
@@ -113,7 +122,7 @@ function card(proposal: Proposal, now: number): HTMLElement {
     h(
       "div",
       { class: "heading" },
-      h("a", { class: "title", href: `#/proposal/${propId}` }, visible(scope)),
+      h("a", { class: "title", href: `#/proposal/${propId}` }, title(proposal)),
       badge(...states[state]),
       problem && badge("bad", "Signature fails"),
       invalidVotes > 0 && badge("bad", `${counted(invalidVotes, "vote")} not signed`),
@@ -127,6 +136,11 @@ function card(proposal: Proposal, now: number): HTMLElement {
       `${number(quorum)} needed. ${deadline} ${moment(closesAt)}.`,
     ),
   );
+}
+
+/** What a proposal would do. Only one that its holder signed is sure to have a payload that fits its scope. */
+function title({ scope, payload, problem }: Proposal): string {
+  return (problem ? undefined : meanings.get(scope)?.(JSON.parse(payload))) ?? visible(scope);
 }
 
 function bar(label: string, weight: number, whole: number, tone: Tone): HTMLElement {

@@ -1,4 +1,4 @@
-import { facts, idLink, missing, note, type Page, section, wholeId } from "../parts/basics.ts";
+import { facts, idLink, missing, note, type Page, section, verdict, wholeId } from "../parts/basics.ts";
 import { deed, type Receipt, receiptFields, timeline } from "../parts/receipts.ts";
 import { ask, type List } from "../server.ts";
 import { moment, number } from "../words.ts";
@@ -20,6 +20,12 @@ export async function receiptPage(receiptId: string): Promise<Page> {
     title: `Receipt no. ${number(receipt.ordinal)}`,
     lead: wholeId(receipt.receiptId),
     content: [
+      receipt.disowned &&
+        verdict(
+          "bad",
+          "The holder says that it never asked for this",
+          "It has signed a statement to that effect. The operator can answer by showing the holder's signed request.",
+        ),
       facts({
         What: deed(receipt),
         Holder: idLink("holder", receipt.holderId),

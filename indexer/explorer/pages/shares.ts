@@ -1,6 +1,6 @@
 import type { ShareMode } from "../../../src/protocol/operations.ts";
 import { type Content, h } from "../dom.ts";
-import { badge, facts, idLink, missing, type Page, section, wholeId } from "../parts/basics.ts";
+import { badge, facts, idLink, missing, type Page, section, someLinks, wholeId } from "../parts/basics.ts";
 import { type Source, table } from "../parts/listing.ts";
 import { timeline } from "../parts/receipts.ts";
 import { ask } from "../server.ts";
@@ -41,10 +41,7 @@ export function shareTable(filters: Source["filters"], whenEmpty: string): Promi
       Share: ({ contractId, mode }) => h("a", { href: `#/share/${contractId}` }, modes[mode]),
       Memory: ({ cellId }) => idLink("memory", cellId),
       From: ({ holderId }) => idLink("holder", holderId),
-      To: ({ granteeIds: [first, ...rest] }) => [
-        first && idLink("holder", first),
-        rest.length > 0 && ` and ${number(rest.length)} more`,
-      ],
+      To: ({ granteeIds }) => someLinks("holder", granteeIds, 1),
       Until: ending,
       State: stateBadge,
     },
@@ -73,7 +70,7 @@ export async function sharePage(id: string): Promise<Page> {
         State: stateBadge(share),
         Memory: idLink("memory", share.cellId),
         From: idLink("holder", share.holderId),
-        To: share.granteeIds.map((granteeId) => [idLink("holder", granteeId), " "]),
+        To: someLinks("holder", share.granteeIds, share.granteeIds.length),
         Until: ending(share),
       }),
       section("History", history),

@@ -1,7 +1,7 @@
 import type { Verdict } from "../../../src/audit/verdict.ts";
 import { messageOf } from "../../../src/protocol/errors.ts";
 import { type Content, h, show } from "../dom.ts";
-import { facts, idLink, note, type Page, section, verdict } from "../parts/basics.ts";
+import { facts, idLink, note, type Page, section, verdict, wholeId } from "../parts/basics.ts";
 import { post, sentence } from "../server.ts";
 import { counted, moment, number, visible } from "../words.ts";
 
@@ -91,7 +91,7 @@ function proven(found: Verdict): Content {
     h(
       "ul",
       { class: "points" },
-      sentences.map((text) => h("li", {}, text)),
+      sentences.map((text) => h("li", {}, withIdsSetApart(text))),
     );
   return [
     verdict(
@@ -108,4 +108,8 @@ function proven(found: Verdict): Content {
     section("What it proves", points(found.proves)),
     section("What it cannot prove", points(found.cannotProve)),
   ];
+}
+
+function withIdsSetApart(text: string): Content {
+  return text.split(/((?:0x)?[0-9a-f]{40,})/).map((part, index) => (index % 2 === 1 ? wholeId(part) : part));
 }

@@ -47,6 +47,12 @@ export function idLink(place: Place, id: string): HTMLElement {
   return h("a", { class: "id", href: `#/${place}/${id}`, title: id }, `${id.slice(0, 8)}…${id.slice(-4)}`);
 }
 
+/** Links to the first few ids, and a count of the rest. */
+export function someLinks(place: Place, ids: string[], most: number): Content {
+  const links = ids.slice(0, most).map((id) => [idLink(place, id), " "]);
+  return [links, ids.length > most && `and ${number(ids.length - most)} more`];
+}
+
 /** A whole id, which one click selects for copying. */
 export function wholeId(id: string): HTMLElement {
   return h("code", { class: "whole" }, id);

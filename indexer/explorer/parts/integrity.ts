@@ -16,24 +16,25 @@ export function integrityCard(score: Score): HTMLElement {
     tone,
     headline,
     `Since ${day(windowStart)} the operator has recorded ${counted(R, "receipt")} in this holder's name.`,
-    M > 0 && ` The holder did not ask for ${number(M)} of them.`,
-    uncovered > 0 && ` It has not yet published a check of ${uncovered === R ? "any" : number(uncovered)} of them.`,
+    M > 0 && ` Of those, ${number(M)} ${M === 1 ? "is" : "are"} denied by the holder or recorded twice.`,
+    uncovered > 0 &&
+      ` The holder has not yet published a check of ${uncovered === R ? "any" : number(uncovered)} of them.`,
   );
   // Rounded down, so that a fault never shows as a perfect score.
   const figure = (Math.floor(bfsi * 1000 + 1e-9) / 1000).toFixed(3);
-  const inputs = `bfsi = 1 − ${number(M)} / ${number(R)}`;
+  const inputs = R > 0 ? `bfsi = 1 − ${number(M)} / ${number(R)}` : "bfsi";
   return h(
     "div",
     { class: `score ${tone}` },
-    h("div", { class: "figure" }, h("b", {}, figure), h("span", {}, R > 0 ? inputs : "bfsi")),
+    h("div", { class: "figure" }, h("span", {}, "Operator's integrity"), h("b", {}, figure), h("span", {}, inputs)),
     card,
   );
 }
 
 function judge({ bfsi, R, M, uncovered }: Score): [Tone, string] {
   if (R === 0) return ["neutral", "Nothing to judge the operator by"];
-  if (bfsi < integrityThreshold) return ["bad", "The operator has recorded things that this holder never asked for"];
-  if (M > 0) return ["warn", "A few receipts are not this holder's"];
+  if (bfsi < integrityThreshold) return ["bad", "Receipts in this holder's name are not accounted for"];
+  if (M > 0) return ["warn", "A few receipts are not accounted for"];
   if (uncovered > 0) return ["neutral", "No fault has been reported, but not everything is checked"];
   return ["good", "The holder has confirmed every receipt"];
 }

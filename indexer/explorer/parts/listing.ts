@@ -1,5 +1,5 @@
 import { button, type Content, h, show } from "../dom.ts";
-import { askList, type List } from "../server.ts";
+import { askList, type Filters, type List } from "../server.ts";
 import { number } from "../words.ts";
 import { empty, failure } from "./basics.ts";
 
@@ -7,7 +7,7 @@ export interface Source {
   /** The GraphQL list, the fields of its items and its filters. */
   list: string;
   fields: string;
-  filters?: Record<string, string | undefined>;
+  filters?: Filters;
   pageSize?: number;
   whenEmpty: string;
 }

@@ -12,15 +12,17 @@ export interface Receipt {
   subjectId: string;
   anchoredAt: number;
   replay: boolean;
+  disowned: boolean;
+  signatureValid: boolean | null;
 }
 
-export const receiptFields = "receiptId ordinal operation holderId subjectId anchoredAt replay";
+export const receiptFields = "receiptId ordinal operation holderId subjectId anchoredAt replay disowned signatureValid";
 
 /** Each operation in plain words, and the page of what it acts on. */
 export const deeds: Record<Operation, { words: string; subject?: Place }> = {
   REMEMBER: { words: "Stored a memory", subject: "memory" },
   FORGET: { words: "Erased a memory", subject: "memory" },
-  SHARE: { words: "Shared a memory", subject: "share" },
+  SHARE: { words: "Granted a share", subject: "share" },
   REVOKE_SHARE: { words: "Revoked a share", subject: "share" },
   PROPOSE: { words: "Made a proposal", subject: "proposal" },
   VOTE: { words: "Voted on a proposal", subject: "proposal" },
@@ -28,12 +30,14 @@ export const deeds: Record<Operation, { words: string; subject?: Place }> = {
   STATUS: { words: "Checked its status" },
 };
 
-export function deed({ operation, subjectId, replay }: Receipt): Content {
+export function deed({ operation, subjectId, replay, disowned, signatureValid }: Receipt): Content {
   const { words, subject } = deeds[operation];
   return [
     h("span", { class: "deed", "data-operation": operation }, words),
     subject && [" ", idLink(subject, subjectId)],
     replay && [" ", badge("bad", "Replayed")],
+    disowned && [" ", badge("bad", "Denied by the holder")],
+    signatureValid === false && [" ", badge("bad", "Signature fails")],
   ];
 }
 

@@ -65,3 +65,14 @@ async function countOriginals(holderId: Hex, ids: Sql, after: number, through: n
       <@ int8range(${after}, ${through}, '(]')`);
   return Number(rows[0]?.count);
 }
+
+/** The ordinals among these of the receipts that `byAttestations` counts as disowned. */
+export async function disownedAmong(ordinals: number[]): Promise<number[]> {
+  const own = sql`from ${attestations} as own where own.holder_id = receipt.holder_id`;
+  const { rows } = await db.execute(sql`
+    select ordinal from ${receipts} as receipt
+    where ordinal = any(${`{${ordinals}}`}::text::int8[]) and not replay
+      and exists (select ${own} and own.through_ordinal >= receipt.ordinal)
+      and exists (select ${own} and own.through_ordinal > 0 and receipt.receipt_id = any(own.disowned))`);
+  return rows.map((row) => Number(row.ordinal));
+}

@@ -3,6 +3,7 @@ import { between, eq, max, min, sql } from "ponder";
 import type { Operation } from "../../../src/protocol/operations.ts";
 import * as tables from "../../ponder.schema.ts";
 import type { Maybe } from "../arguments.ts";
+import type { Context } from "../context.ts";
 import { type Condition, idIs, type List, type ListArguments, list, rowById, type Sql } from "../list.ts";
 
 type Receipt = typeof tables.receipts.$inferSelect;
@@ -20,6 +21,11 @@ export function receipts(args: Filters): List<Receipt> {
   // The two longest lists have running totals, which spares counting their rows.
   return narrowing.some(Boolean) ? page : { ...page, totalCount: () => runningTotal(args.holderId) };
 }
+
+export const receiptFields = {
+  operation: ({ action }: Receipt): Operation => action,
+  disowned: ({ ordinal }: Receipt, _args: object, context: Context): Promise<boolean> => context.isDisowned(ordinal),
+};
 
 export function batches(args: ListArguments): List<typeof tables.batches.$inferSelect> {
   return list(tables.batches, tables.batches.sequence, args);

@@ -112,6 +112,16 @@ export async function judgesWhatItReads(world: World) {
       assert.deepEqual(await ask(`${bfsi(`attested: ${JSON.stringify(attested)}`)} { bfsi R M }`), byList);
     }
 
+    const covered = Math.max(...attestations.map(({ throughOrdinal }) => throughOrdinal));
+    const denied = attestations.flatMap(({ disowned }) => disowned);
+    const replays = unaccounted(history, () => true);
+    const marks = history.map((receipt) => {
+      const replay = replays.includes(receipt);
+      return { replay, disowned: !replay && receipt.ordinal <= covered && denied.includes(receipt.receiptId) };
+    });
+    assert.ok(replays.length > 0 && marks.some(({ disowned }) => disowned));
+    assert.deepEqual((await ask(`receipts(holderId: "${dana.holderId}") { items { replay disowned } }`)).items, marks);
+
     const days = await ask(`activity(holderId: "${dana.holderId}", days: 100) { startsAt receipts }`);
     const daily = Map.groupBy(history, ({ anchoredAt }) => anchoredAt - (anchoredAt % secondsPerDay));
     assert.deepEqual(
