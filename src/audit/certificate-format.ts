@@ -62,7 +62,10 @@ export function parseCertificate(file: string | Uint8Array): Certificate {
   }
   const text = (typeof file === "string" ? file : decodeText(file)).trim();
   if (text === "") notOne("it is empty");
-  return asCertificate(parseJson(text));
+  const certificate = asCertificate(parseJson(text));
+  // JSON.parse keeps only the last of two equal keys, while a person reads the first. No valid value has a colon.
+  if (text.split(":").length !== JSON.stringify(certificate).split(":").length) altered("JSON", "gives a field twice");
+  return certificate;
 }
 
 /** As `parseCertificate`, for JSON that is already parsed. */

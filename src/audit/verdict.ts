@@ -43,7 +43,7 @@ function proven({ holderId, cellId, requestedAt, erasedAt, chainId, anchor, bloc
 
 function unproven({ anchor, anchorExpected, chainId }: ProvenErasure): string[] {
   const trust = anchorExpected
-    ? "That the RPC node told the truth. The anchor is the one that you named, so use a node that you trust as much."
+    ? "That the RPC node, through which the chain was read, told the truth. A second node can confirm it."
     : `That ${anchor} is your operator's anchor, and that the RPC node told the truth. Anyone can deploy a look-alike: the address must be one that you trust.`;
   const local = "That anyone else saw it. This is a local chain, which its owner can rewrite.";
   return [

@@ -200,6 +200,11 @@ test("a file is read however it was saved", () => {
   }
 });
 
+test("a field given twice is refused, since only one of the two would be checked", () => {
+  const doubled = formatCertificate(certificate).replace("{", `{ "cellId": "${scene.kept.id}",`);
+  assert.throws(() => parseCertificate(doubled), { code: "certificate_invalid", message: /a field twice/ });
+});
+
 test("a file of another kind is called that, and is not quoted", () => {
   const others = [
     "",

@@ -156,8 +156,9 @@ test("everything is read at one block, however the chain moves on meanwhile", ()
   scene.aside(async () => {
     let moved: Promise<unknown> | undefined;
     node.lie = async (_answer, { method, params }) => {
-      if (method === "eth_call" && params[1] !== "latest")
-        await (moved ??= relayer.anchor(relayer.forget(alice, scene.kept.id)));
+      if (method !== "eth_call" || params[1] === "latest") return;
+      moved ??= relayer.anchor(relayer.forget(alice, scene.kept.id));
+      await moved;
     };
     const report = await audit({ deployment, client: connect(node.url) });
     assertFindings(report);

@@ -11,12 +11,13 @@ import { startChain } from "../support/chain.ts";
 import { cliJson, runCli } from "../support/cli.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { graphql, indexed } from "../support/graphql.ts";
-import { anyIndexer } from "../support/indexer.ts";
+import { quickestDatabase, saihmIndexer } from "../support/indexer.ts";
 import { testOperator } from "../support/operator.ts";
 import { forgedItem, holderNamed, relayerFor } from "../support/relayer.ts";
+import { eventually } from "../support/waiting.ts";
 
 const chain = await startChain();
-const indexer = await anyIndexer(chain);
+const indexer = await saihmIndexer(chain, { databaseUrl: await quickestDatabase() });
 const { graphqlUrl } = indexer;
 const operator = await testOperator(chain, { graphqlUrl });
 after(() => Promise.all([operator.stop(), indexer.stop()]).then(chain.stop));
@@ -117,13 +118,18 @@ test("receipts leave the window after 30 days, in all three ways", async () => {
   await assertAllThreeWays({ bfsi: 1, R: 1, M: 0 });
 });
 
-test("a receipt that was acknowledged, and that the chain then lost, is named with the operator gone", async () => {
-  const other = await operator.holder();
+test("an operator that has gone quiet hides neither a receipt that the chain lost, nor one that it forged", async () => {
   const snapshot = await chain.rpc("evm_snapshot");
-  const { receiptId, cellId } = await other.remember("here today");
+  const { receiptId, cellId } = await holder.remember("here today");
   await operator.pause();
   await chain.rpc("evm_revert", [snapshot]);
-  const target = ["--anchor", chain.deployment.contracts.anchor, "--rpc", chain.rpcUrl];
-  const { stderr } = await runCli(["audit", "--holder", ...target], { env: { ...env, SAIHM_HOME: other.home } });
-  assert.match(stderr, new RegExp(`^audit_failed: one finding: receipt ${receiptId}: .* ${cellId} was acknowledged`));
+  await relayerFor(chain).anchor(forgedItem(holderId));
+
+  const args = ["audit", "--attest", "--anchor", chain.deployment.contracts.anchor, "--rpc", chain.rpcUrl];
+  const paying = { env: { ...env, SAIHM_SENDER_KEY: chain.strangerKey } };
+  assert.match((await runCli(args, paying)).stderr, /--unanswered/);
+  const { stdout } = await runCli([...args, "--unanswered"], paying);
+  assert.match(stdout, /The operator did not answer \(operator_unreachable\)/);
+  assert.match(stdout, new RegExp(`receipt ${receiptId}: this REMEMBER on ${cellId} was acknowledged`));
+  await eventually(async () => assert.deepEqual(await byGraphql("R M uncovered"), { R: 2, M: 1, uncovered: 0 }));
 });

@@ -1,4 +1,3 @@
-import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { audit } from "../../src/audit/index.ts";
 import { emptyLedger } from "../../src/audit/ledger.ts";

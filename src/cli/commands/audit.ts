@@ -17,6 +17,7 @@ interface AuditFlags extends OutputOptions, ChainFlags {
   attest?: boolean;
   keyFile?: string;
   out?: string;
+  unanswered?: boolean;
 }
 
 interface HolderPart {
@@ -38,6 +39,7 @@ export function addAuditCommands(program: Command): void {
     .option("--attest", "as --holder, and post the result on chain, paid by SAIHM_SENDER_KEY")
     .addOption(attesting("--key-file <file>", "pay for the attestation with the key in this file").conflicts("out"))
     .addOption(attesting("--out <file>", "write the attestation's transaction here, for anyone to send"))
+    .addOption(attesting("--unanswered", "attest although the operator cannot be asked about your other devices"))
     .action(runAudit);
 
   addCertificateCommands(program);
@@ -51,7 +53,7 @@ async function runAudit(flags: AuditFlags): Promise<void> {
   const target = await auditTarget(flags);
   const chain = { client: connect(target.rpcUrls), deployment: target.deployment };
   const graphqlUrl = flags.graphql === false ? undefined : (flags.graphql ?? target.graphqlUrl);
-  const { holder, signed } = flags.holder || outlet ? await askHolder(target, outlet !== undefined) : {};
+  const { holder, signed } = flags.holder || outlet ? await askHolder(target, flags) : {};
 
   const report = await withProgress((onProgress) => audit({ ...chain, graphqlUrl, holder, onProgress }));
   const attestation = outlet && signed && (await deliver(signed, outlet, chain));
@@ -73,7 +75,10 @@ function outletOf({ out, keyFile }: AuditFlags): Outlet {
   throw new SaihmError("invalid_argument", `--attest needs a key that can pay for gas: ${cure}`);
 }
 
-async function askHolder({ deployment, rpcUrls: [rpcUrl] }: Target, attest: boolean): Promise<HolderPart> {
+async function askHolder(
+  { deployment, rpcUrls: [rpcUrl] }: Target,
+  { attest, unanswered }: AuditFlags,
+): Promise<HolderPart> {
   const { deploymentId } = await import("../../chain/deployment.ts");
   const { sameDeployment } = await import("../../protocol/envelope.ts");
   const { withHolder } = await import("../holder.ts");
@@ -85,7 +90,7 @@ async function askHolder({ deployment, rpcUrls: [rpcUrl] }: Target, attest: bool
         throw new SaihmError("wrong_deployment", message);
       }
       const integrity = { holderId: holder.holderId, ...(await holder.integrity()) };
-      return { holder: integrity, signed: attest ? await holder.attestation() : undefined };
+      return { holder: integrity, signed: attest ? await holder.attestation({ unanswered }) : undefined };
     },
     { rpcUrl },
   );
@@ -110,6 +115,11 @@ function describe(report: AuditReport, holder?: HolderPart["holder"], attestatio
     `Compared with: the contracts, and ${report.indexer ? `the indexer at block ${report.indexer.block}` : "no indexer"}`,
   ];
   if (holder) lines.push(`Holder ${holder.holderId}: bfsi ${holder.bfsi} (R ${holder.R}, M ${holder.M})`);
+  if (holder?.unanswered) {
+    lines.push(
+      `The operator did not answer (${holder.unanswered}), so receipts from your other devices count as not yours`,
+    );
+  }
   if (attestation && "txHash" in attestation) lines.push(`Posted the attestation in transaction ${attestation.txHash}`);
   else if (attestation)
     lines.push(`Wrote the attestation's transaction to ${attestation.file}; any account may send it`);

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import type { Verdict } from "../../audit/verdict.ts";
 import { SaihmError } from "../../protocol/errors.ts";
 import { addCommand } from "../arguments.ts";
-import { type ChainFlags, chainFrom, withChainFlags } from "../chain-flags.ts";
+import { type ChainFlags, chainFrom, rpcUrlsFrom, withChainFlags } from "../chain-flags.ts";
 import { type OutputOptions, print } from "../output.ts";
 
 export function addCertificateCommands(program: Command): void {
@@ -39,16 +39,12 @@ async function runVerify(file: string, options: OutputOptions & ChainFlags): Pro
   const { readSmallFile } = await import("../user-files.ts");
   const certificate = parseCertificate(await readSmallFile(file, maxCertificateBytes));
   const expected = options.anchor !== undefined || options.deployment ? await chainFrom(options) : undefined;
-  const client = connect(expected?.rpcUrls ?? rpcUrlsFrom(options));
-  const verdict = await verifyCertificate(certificate, client, expected?.deployment);
-  print(options, verdict, describeVerdict(verdict));
-}
-
-function rpcUrlsFrom({ rpc }: ChainFlags): string[] {
-  const urls = rpc ?? (process.env.SAIHM_RPC_URL ?? "").split(",").filter((url) => url.trim());
-  if (urls.length === 0)
+  const rpcUrls = expected?.rpcUrls ?? rpcUrlsFrom(options);
+  if (rpcUrls.length === 0) {
     throw new SaihmError("invalid_argument", "name a node of the certificate's chain with --rpc URL");
-  return urls;
+  }
+  const verdict = await verifyCertificate(certificate, connect(rpcUrls), expected?.deployment);
+  print(options, verdict, describeVerdict(verdict));
 }
 
 function describeVerdict({ txHash, confirmations, proves, cannotProve }: Verdict): string {
