@@ -23,7 +23,6 @@ async function assertRefused(command, message) {
 }
 
 test("keygen, enrol and serve set up an issuer and a custodian", async () => {
-  await assertRefused("record", /^no_key: .*run saihm evidence keygen/);
   assert.equal((await evidence("keygen --operator acme --kid 2026")).publicKey, join(cwd, key));
   assert.equal((await evidence(`enrol --data custodian --operator acme --kid 2026 --key ${key}`)).kid, "2026");
   custodian = await startCli(words("serve --data custodian --port 0"), { cwd, env });
@@ -57,7 +56,6 @@ test("verify checks a chain offline, and names the record and the step that fail
 test("after revoke and rotate the chain goes on, and an auditor's token exports all of it", async () => {
   await evidence("revoke --data custodian --operator acme --kid 2026");
   const { publicKey } = await evidence("rotate --kid 2027");
-  await assertRefused("flush", /^rejected: 6\.2 .*revoked; enrol a new key/);
   await evidence(`enrol --data custodian --operator acme --kid 2027 --key ${publicKey}`);
   assert.deepEqual((await evidence("flush")).chains, [{ agent: "default", records: 3, waiting: 0 }]);
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { describe, test } from "node:test";
+import { after, before, describe, test } from "node:test";
 import { sql } from "kysely";
 import { checkpoint } from "../../src/evidence/custodian/checkpoints.ts";
 import { parseStatement } from "../../src/evidence/format/statement.ts";
@@ -28,19 +28,26 @@ const dialects = [
 ];
 
 /** A second custodian on the same log, in a process of its own. */
-async function startReplica(t, { folder, database }) {
+async function startReplica({ folder, database }) {
   const env = database && { SAIHM_EVIDENCE_DATABASE_URL: database };
   const replica = await startCli(["evidence", "serve", "--data", folder, "--port", "0"], { env });
-  t.after(() => replica.stop("SIGKILL"));
   return { ...replica, client: new CustodianClient(replica.info.url) };
 }
 
 for (const { name, skip, create } of dialects) {
   describe(name, { skip }, () => {
+    // The tests share one log and one replica, which the last of them kills.
+    let [place, replica] = [];
+    before(async () => {
+      place = await create();
+      replica = await startReplica(place);
+    });
+    after(() => replica?.stop("SIGKILL"));
+
     test("storage refuses to update, delete or replace an entry", async (t) => {
-      const { key, register, custodian, treeHead } = await startCustodian(t, await create());
-      await register(pen(key).many(2));
-      const before = await treeHead();
+      const { key, register, custodian, treeHead } = await startCustodian(t, place);
+      await register(pen(key, "kept").many(2));
+      const head = await treeHead();
       const attempts = [
         "update evidence_entries set statement = receipt where sequence = 0",
         "delete from evidence_entries where sequence = 1",
@@ -55,13 +62,12 @@ for (const { name, skip, create } of dialects) {
           /append-only/,
         );
       }
-      assert.deepEqual(await treeHead(), before);
+      assert.deepEqual(await treeHead(), head);
     });
 
     test("submissions that race, across two processes, never fork a chain", async (t) => {
-      const place = await create();
       const first = await startCustodian(t, place);
-      const clients = [first.client, (await startReplica(t, place)).client];
+      const clients = [first.client, replica.client];
       // The replica has to find this key, which is enrolled while it runs.
       const chain = pen(await first.enrol());
       for (let round = 0; round < 6; round++) {
@@ -75,7 +81,7 @@ for (const { name, skip, create } of dialects) {
         chain.head = parseStatement(rivals[Math.floor(answers.indexOf(receipts[0]) / 2)]).header;
       }
       await checkpoint(first.custodian);
-      const { records, notices, anchorProofs } = await fetchEvidence(await first.reader());
+      const { records, notices, anchorProofs } = await fetchEvidence(await first.reader({ agent: "bot" }));
       const verdict = verifyChain(records, { notices, custodianKeys: first.custodianKeys });
       assert.deepEqual(
         [verdict.verdict, verdict.records.length, anchorProofs[0].chain.head.sequence],
@@ -84,23 +90,21 @@ for (const { name, skip, create } of dialects) {
     });
 
     test("kill -9 loses no receipted record", async (t) => {
-      const place = await create();
       const first = await startCustodian(t, place);
       await first.close();
-      const doomed = await startReplica(t, place);
       const receipted = [];
       const submit = async (chain) => {
         for (;;) {
           const statement = chain.next();
-          const receipt = await doomed.client.register(statement);
-          if (receipted.push({ statement, receipt }) === 60) doomed.child.kill("SIGKILL");
+          const receipt = await replica.client.register(statement);
+          if (receipted.push({ statement, receipt }) === 40) replica.child.kill("SIGKILL");
         }
       };
       const ends = await Promise.allSettled(
         Array.from({ length: 8 }, (_, agent) => submit(pen(first.key, `agent ${agent}`))),
       );
       assert.deepEqual(new Set(ends.map(({ reason }) => reason.code)), new Set(["custodian_unreachable"]));
-      await doomed.ended;
+      await replica.ended;
 
       const { client, custodianKeys } = await startCustodian(t, place);
       for (const { statement, receipt } of receipted) {

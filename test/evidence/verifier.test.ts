@@ -151,9 +151,11 @@ test("a revealed value is checked against its redaction receipt", async (t) => {
 });
 
 test("a bundle verifies with the custodian's key alone, and its report keeps text as text", async (t) => {
-  const { key, register, reader, custodianKeys } = await startCustodian(t);
+  const { key, custodian, reader, custodianKeys } = await startCustodian(t);
   const chain = pen(key, "<b>bot</b>");
-  await register([chain.next({ input_summary: "<script>alert(1)</script>" }), ...chain.many(201)]);
+  // More than one page of them.
+  const statements = [chain.next({ input_summary: "<script>alert(1)</script>" }), ...chain.many(201)];
+  await Promise.all(statements.map((statement) => custodian.register(statement)));
   const [folder, client] = [join(scratchFolder(), "bundle"), await reader()];
   assert.equal((await exportFromCustodian(client, { folder })).records.length, 202);
   await assert.rejects(exportFromCustodian(client, { folder }), { code: "already_exists" });
