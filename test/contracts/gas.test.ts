@@ -116,3 +116,12 @@ test("a REMEMBER costs at most 6,000 gas in a batch of 100 from 10 returning hol
   assert.equal(batchSize, 100);
   assert.ok(batched <= 6_000 && alone <= 65_000, `${batched} in a batch, ${alone} alone`);
 });
+
+test("the manual gives the same figures", () => {
+  const page = readFileSync(packagePath("docs/contracts.md"), "utf8").replace(/ +/g, " ");
+  for (const [name, gas] of Object.entries({ ...measured.receipts, ...measured.calls })) {
+    const figures = (typeof gas === "number" ? [gas] : Object.values(gas)).map((each) => each.toLocaleString("en-US"));
+    const row = `| ${[name, ...figures].join(" | ")} |`;
+    assert.ok(page.includes(row), `docs/contracts.md lacks the row ${row}`);
+  }
+});
