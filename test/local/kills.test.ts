@@ -21,13 +21,15 @@ const withIndexer = kills > 3;
 const seed = Number(process.env.SAIHM_TEST_SEED ?? 1);
 const outages = ["operator_unreachable", "operator_chain_unavailable", "outcome_unknown", "chain_unreachable"];
 
+let finished = false;
+
 /** Repeats a call through outages, as the error messages tell users to. Any other failure fails the test. */
 async function persist<T>(call: () => Promise<T>): Promise<T> {
   for (const deadline = Date.now() + 240_000; ; await sleep(100)) {
     try {
       return await call();
     } catch (error) {
-      if (!hasCode(error, ...outages) || Date.now() > deadline) throw error;
+      if (!hasCode(error, ...outages) || finished || Date.now() > deadline) throw error;
     }
   }
 }
@@ -111,7 +113,7 @@ test(`nothing is lost, doubled or revived over ${kills} kill -9s of the whole st
     }),
   );
   t.after(() => {
-    writing = false;
+    [writing, finished] = [false, true];
   });
 
   // Kills land amid writes, except every fourth, while the chain starts. Every eighth waits for the indexer to serve.
@@ -123,11 +125,14 @@ test(`nothing is lost, doubled or revived over ${kills} kill -9s of the whole st
         await eventually(() => assert.ok(family(child.pid!).length > 1));
         return sleep(dice * 10);
       }
-      if (round % 8 === 3) await eventually(() => assert.ok(output.stdout), 300_000);
+      if (round % 8 === 3) await eventually(() => assert.ok(finished || output.stdout), 300_000);
       const goal = acknowledged().length + 10 + dice;
-      await eventually(() => assert.ok(acknowledged().length >= goal));
+      await eventually(() => assert.ok(finished || acknowledged().length >= goal));
     };
-    await Promise.race([moment(), traffic, ended.then(({ stderr }) => assert.fail(`up ended: ${stderr}`))]);
+    await Promise.race([moment(), traffic, ended.then(() => assert.fail("up ended by itself"))]).catch((error) => {
+      t.diagnostic(`before kill ${round + 1}, the stack logged: ${output.stderr}`);
+      throw error;
+    });
     await killFamily(child.pid!);
   }
 
