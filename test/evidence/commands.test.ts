@@ -31,11 +31,12 @@ test("keygen, enrol and serve set up an issuer and a custodian", async () => {
 });
 
 test("record signs an action, and delivers the outbox once it has a custodian", async () => {
-  writeFileSync(join(cwd, "plan"), "the plan");
+  const plan = "A file of any size is hashed. ".repeat(50_000);
+  writeFileSync(join(cwd, "plan"), plan);
   const first = await evidence("record --type configuration_change --input-file plan --ref ticket=a=1 --out 0.cose");
   assert.deepEqual([first.agent, first.sequence, first.receipted], ["default", 0, false]);
   const { input_hash, external_refs } = recordOf(readFileSync(join(cwd, "0.cose")));
-  assert.deepEqual([input_hash, external_refs[0].ref_value], [hashOf("the plan"), "a=1"]);
+  assert.deepEqual([input_hash, external_refs[0].ref_value], [hashOf(plan), "a=1"]);
 
   const payment = "--type payment_execution --input-summary Ada --redact input_summary --salt";
   const second = await evidence(`record ${payment} --custodian ${custodian.info.url} --out 1.cose`);

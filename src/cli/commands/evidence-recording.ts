@@ -5,8 +5,9 @@ import type { Outcome } from "../../evidence/format/record.ts";
 import type { Action } from "../../evidence/issuer/action.ts";
 import { toHex } from "../../protocol/bytes.ts";
 import { describeError } from "../../protocol/errors.ts";
-import { userPath, writeFileDurably } from "../../system/files.ts";
+import { userPath } from "../../system/files.ts";
 import { stopRequested } from "../../system/shutdown.ts";
+import { readPieces, writeUserFile } from "../../system/user-files.ts";
 import { repeated } from "../arguments.ts";
 import { print, printable, remark } from "../output.ts";
 import { addIssuerCommand, type IssuerFlags, remarkUndelivered, withIssuer } from "./evidence-issuer.ts";
@@ -51,11 +52,10 @@ function reference(input: string, earlier: Action["externalRefs"] = []): Action[
   return [...earlier, { type, value }];
 }
 
-async function hashFile(path: string | undefined): Promise<Uint8Array | undefined> {
+function hashFile(path: string | undefined): Uint8Array | undefined {
   if (path === undefined) return undefined;
-  const { readPieces } = await import("../../evidence/files.ts");
   const hash = createHash("sha256");
-  for (const piece of readPieces(path)) hash.update(piece);
+  for (const piece of readPieces(path, { maxBytes: Number.POSITIVE_INFINITY })) hash.update(piece);
   return hash.digest();
 }
 
@@ -64,8 +64,8 @@ async function actionOf(flags: RecordFlags): Promise<Action> {
   const { type, subtype, outcome, input, inputSummary, output, outputSummary, ref: externalRefs, redact = [] } = flags;
   return {
     ...{ agent, context, type, subtype, outcome, input, inputSummary, output, outputSummary, externalRefs },
-    inputHash: await hashFile(flags.inputFile),
-    outputHash: await hashFile(flags.outputFile),
+    inputHash: hashFile(flags.inputFile),
+    outputHash: hashFile(flags.outputFile),
     redaction: { ...redaction, fields: [...(redaction?.fields ?? []), ...redact], salt: flags.salt ?? redaction?.salt },
   };
 }
@@ -79,7 +79,7 @@ async function record(flags: RecordFlags): Promise<void> {
     await issuer.flush().catch(remarkUndelivered);
     const { agent, sequence, chainHash, statement, receipt, salts } = await issuer.find(recordId);
     try {
-      if (flags.out) writeFileDurably(flags.out, receipt ? withReceipts(statement, [receipt]) : statement);
+      if (flags.out) writeUserFile(flags.out, receipt ? withReceipts(statement, [receipt]) : statement);
     } catch (error) {
       remark(`The record is made, but --out is not written; use saihm evidence export. ${describeError(error)}`);
     }

@@ -1,7 +1,8 @@
 import { dirname, resolve } from "node:path";
 import { z } from "zod";
+import { readUserText } from "../../system/user-files.ts";
 import { conform } from "../errors.ts";
-import { readSettings, readTextFile } from "../files.ts";
+import { readSettings } from "../files.ts";
 import { type PublicKey, parsePem } from "../format/keys.ts";
 import { type NoticeOf, policyFields } from "../format/notice.ts";
 
@@ -15,7 +16,7 @@ export function readRegistrationPolicy(path: string): PolicySettings {
   const settings = readSettings(path, settingsSchema);
   const credentialIssuers = settings.credentialIssuers?.map(({ issuer, key }) => ({
     issuer,
-    key: readTextFile(resolve(dirname(path), key)),
+    key: readUserText(resolve(dirname(path), key)),
   }));
   return { ...settings, credentialIssuers };
 }

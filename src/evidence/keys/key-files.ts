@@ -1,6 +1,6 @@
 import { decodeCbor } from "../../protocol/cbor.ts";
+import { decodeText, readUserFile } from "../../system/user-files.ts";
 import { EvidenceError } from "../errors.ts";
-import { decodeText, readUserFile } from "../files.ts";
 import { es256Key, fromCoseKey, type PublicKey, parsePem } from "../format/keys.ts";
 
 /** Reads a COSE Key Set, or a single COSE key. */

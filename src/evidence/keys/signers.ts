@@ -3,8 +3,9 @@ import { existsSync } from "node:fs";
 import { ml_dsa65 } from "@noble/post-quantum/ml-dsa.js";
 import { hasCode } from "../../protocol/errors.ts";
 import { writeFileDurably } from "../../system/files.ts";
+import { readUserFile, readUserText } from "../../system/user-files.ts";
 import { EvidenceError } from "../errors.ts";
-import { readTextFile, readUserFile, writingTo } from "../files.ts";
+import { writingTo } from "../files.ts";
 import { type Es256Key, es256Key, mlDsaKey, type Signer } from "../format/keys.ts";
 
 export type Es256Signer = Signer<Es256Key>;
@@ -32,7 +33,7 @@ export function newPrivatePem(): string {
 export async function openSigner(location: string, { create = false } = {}): Promise<Es256Signer> {
   if (isTokenUri(location)) return (await import("./pkcs11.ts")).openTokenSigner(location, create);
   if (create) createOnce(location, newPrivatePem);
-  const pem = readTextFile(location);
+  const pem = readUserText(location);
   let key: KeyObject;
   try {
     key = createPrivateKey(pem);

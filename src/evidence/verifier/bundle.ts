@@ -3,8 +3,9 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, st
 import { dirname, join, resolve } from "node:path";
 import { z } from "zod";
 import { encodeCbor } from "../../protocol/cbor.ts";
+import { readUserFile } from "../../system/user-files.ts";
 import { EvidenceError } from "../errors.ts";
-import { decodeFile, readSettings, readUserFile, writingTo } from "../files.ts";
+import { decodeFile, readSettings, writingTo } from "../files.ts";
 import { anchorProofFormat } from "../format/checkpoint.ts";
 import { decodeSign1 } from "../format/cose.ts";
 import { isEs256, type PublicKey, toCoseKey, toPem } from "../format/keys.ts";
@@ -18,7 +19,7 @@ const manifestName = "bundle.json";
 const formatName = "saihm-evidence-bundle";
 const manifestSchema = z.object({ format: z.literal(formatName), version: z.int() });
 /** A Transparent Statement is a statement and its receipts. */
-const maxFileBytes = 2 * evidenceLimits.statementBytes;
+const maxBytes = 2 * evidenceLimits.statementBytes;
 const natural = new Intl.Collator("en", { numeric: true });
 
 export interface Bundle extends Evidence {
@@ -105,7 +106,7 @@ export function readEvidence(paths: string[]): Evidence {
   return {
     records: {
       *[Symbol.iterator](): Generator<Source> {
-        for (const file of files) yield { file, bytes: readUserFile(file, maxFileBytes) };
+        for (const file of files) yield { file, bytes: readUserFile(file, { maxBytes }) };
       },
     },
     notices: parts("notices", ".cose").map(readMessage),
