@@ -59,7 +59,9 @@ test("`saihm up` serves `saihm mcp`, GraphQL, the explorer and a TypeScript prog
   assert.deepEqual(await graphql(graphqlUrl, `{ isBlacklisted(cellId: "${cellId}") }`), { isBlacklisted: true });
   assert.match(await (await fetch(new URL("/", graphqlUrl))).text(), /<title>/);
 
-  const subpaths = Object.keys(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).exports).slice(0, -1);
+  const subpaths = Object.keys(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).exports).filter(
+    (subpath) => !/\*|json/.test(subpath),
+  );
   const imports = subpaths.map((subpath, n) => `export * as part${n} from "saihm${subpath.slice(1)}";\n`);
   writeFileSync(join(project, "parts.ts"), imports.join(""));
   copyFileSync(packagePath("examples/remember.ts"), join(project, "remember.ts"));
