@@ -1,23 +1,24 @@
-// A trivial command on an open connection: the SASS client against OpenSSH with ControlMaster, both on loopback.
+// A trivial command through SASS and through OpenSSH, both on loopback: on an open connection, and from a cold start.
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { initDaemon, SassClient } from "../../src/sass/index.ts";
 import { freePort } from "../../src/sass/setup/init.ts";
-import { startCli } from "../../test/support/cli.ts";
+import { cliJson, startCli } from "../../test/support/cli.ts";
 import { findProgram } from "../../test/support/needs.ts";
 import { eventually } from "../../test/support/waiting.ts";
-import { type Benchmark, inTurns, rounded, showSpread } from "./measure.ts";
+import { type Benchmark, type Figure, inTurns, rounded, type Spread, showSpread } from "./measure.ts";
 
 const run = promisify(execFile);
 
 type Defer = (undo: () => unknown) => void;
 
-/** A private sshd and a master connection to it. Gives the function that runs `true` through them. */
-async function openSsh(folder: string, defer: Defer): Promise<() => Promise<unknown>> {
+/** A private sshd and a master connection to it. Each function runs `true`: through the master, or without it. */
+async function openSsh(folder: string, defer: Defer): Promise<Record<"shared" | "fresh", () => Promise<unknown>>> {
   const at = (name: string): string => join(folder, name);
   const port = await freePort();
   for (const key of ["host", "user"]) await run("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", at(key)]);
@@ -40,19 +41,26 @@ async function openSsh(folder: string, defer: Defer): Promise<() => Promise<unkn
   const ssh = (...args: string[]): Promise<unknown> => run("ssh", ["-F", at("ssh_config"), ...args]);
   const sshd = [findProgram("sshd") ?? "/usr/sbin/sshd", "-D", "-e", "-f", at("sshd_config")];
   // Under root, sshd needs the empty /run/sshd that its service would make. It gets a /run of its own instead.
-  const ownRun = [
-    "unshare",
-    "--mount",
-    "sh",
-    "-c",
-    'mount -t tmpfs -o mode=755 tmpfs /run && mkdir /run/sshd && exec "$@"',
-    "sh",
-  ];
+  const script = 'mount -t tmpfs -o mode=755 tmpfs /run && mkdir /run/sshd && exec "$@"';
+  const ownRun = ["unshare", "--mount", "sh", "-c", script, "sh"];
   background(...(process.getuid?.() === 0 && !existsSync("/run/sshd") ? ownRun : []), ...sshd);
   await eventually(() => ssh("bench", "true"), 30_000);
   background("ssh", "-F", at("ssh_config"), "-M", "-N", "bench");
   await eventually(() => ssh("-O", "check", "bench"), 30_000);
-  return () => ssh("-n", "bench", "true");
+  // A small shell starts each `ssh`, so that the cost of forking this large process is not counted against it.
+  const loop = 'while read -r flags; do ssh -F "$0" -n $flags bench true; echo $?; done';
+  const shell = spawn("sh", ["-c", loop, at("ssh_config")], { stdio: ["pipe", "pipe", "inherit"] });
+  defer(() => shell.kill() && once(shell, "close"));
+  const timed = (flags: string) => async (): Promise<void> => {
+    shell.stdin.write(`${flags}\n`);
+    if (String(await once(shell.stdout, "data")) !== "0\n") throw new Error("ssh failed");
+  };
+  return { shared: timed(""), fresh: timed("-S none") };
+}
+
+function figure(measure: string, peer: string, { sass, ssh }: Record<"sass" | "ssh", Spread>): Figure {
+  const result = `${rounded(ssh.median / sass.median)} times as fast`;
+  return { measure, ours: showSpread(sass, "ms"), beside: `${peer}: ${showSpread(ssh, "ms")}`, result };
 }
 
 export const benchmark: Benchmark = async ({ tiny, folder }) => {
@@ -68,16 +76,18 @@ export const benchmark: Benchmark = async ({ tiny, folder }) => {
     const sass = async (): Promise<void> => {
       if ((await client.run("true")).exitCode !== 0) throw new Error("the command failed");
     };
-    const contenders = { sass, ssh: await openSsh(folder, (undo) => undos.push(undo)) };
-    await inTurns(tiny ? 1 : 50, contenders);
-    const times = await inTurns(tiny ? 5 : 300, contenders);
+    const ssh = await openSsh(folder, (undo) => undos.push(undo));
+    // Each side tidies up after it has answered, and the pauses keep that out of the other's time.
+    const pause = (): Promise<void> => sleep(10);
+    const turns = { sass, afterSass: pause, ssh: ssh.shared, afterSsh: pause };
+    await inTurns(tiny ? 1 : 50, turns);
+    const open = await inTurns(tiny ? 5 : 300, turns);
+    const command = (): Promise<unknown> => cliJson(["sass", "run", "--profile", profile, "true"]);
+    const cold = await inTurns(tiny ? 1 : 9, { sass: command, ssh: ssh.fresh });
+    const how = `audited; branching by ${daemon.info.branching}`;
     return [
-      {
-        measure: `Run \`true\` on an open connection (audited; branching by ${daemon.info.branching})`,
-        ours: showSpread(times.sass, "ms"),
-        beside: `OpenSSH with ControlMaster: ${showSpread(times.ssh, "ms")}`,
-        result: `${rounded(times.ssh.median / times.sass.median)} times as fast`,
-      },
+      figure(`Run \`true\` on an open connection (${how})`, "OpenSSH with ControlMaster", open),
+      figure("Run `true` with `saihm sass run`: a new process, connection and session", "`ssh`, connecting anew", cold),
     ];
   } finally {
     for (const undo of undos.reverse()) await undo();

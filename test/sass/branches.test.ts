@@ -2,11 +2,13 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { test } from "node:test";
+import { after, test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
+import { removeTree } from "../../src/sass/branch/tree.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { eventually } from "../support/waiting.ts";
-import { modes, needsOrdinaryUser, needsOverlay, rig, sh, writeFiles } from "./rig.ts";
+import { needsMode, needsOrdinaryUser, needsOverlay, rig, sh, writeFiles } from "./rig.ts";
 
 const files = { "edit.txt": "one\n", "gone.txt": "bye\n", "keep.txt": "same\n", "dir/old.txt": "old\n" };
 const work = "echo two >> edit.txt; rm gone.txt; mkdir -p new/deep; echo fresh > new/deep/file.txt";
@@ -24,16 +26,26 @@ function snapshot(root: string, folder = "") {
   );
 }
 
-for (const { mode, skip } of modes) {
-  const setUp = async (t, policy = {}) => {
-    const daemon = await rig(t, { files, policy: { "branching.mode": mode, ...policy } });
+const stops = [];
+after(() => Promise.all(stops.map((stop) => stop())));
+
+for (const mode of ["overlay", "copy"]) {
+  const skip = needsMode(mode);
+  let shared: ReturnType<typeof rig>;
+  /** One daemon serves a mode's tests, each of which finds the same files and no branch. */
+  const setUp = async () => {
+    shared ??= rig({ after: (stop) => stops.push(stop) }, { policy: { "branching.mode": mode, "sessions.max": 99 } });
+    const daemon = await shared;
+    for (const id of fs.readdirSync(join(daemon.data, "branches"))) await daemon.review.drop({ id });
+    for (const name of fs.readdirSync(daemon.workspace)) await removeTree(join(daemon.workspace, name));
+    writeFiles(daemon.workspace, files);
     const read = (path: string) => fs.readFileSync(join(daemon.workspace, path), "utf8");
     const changes = async () => (await daemon.review.diff()).changes.map(({ kind, path }) => `${kind} ${path}`);
     return { ...daemon, agent: await daemon.client(), before: snapshot(daemon.workspace), read, changes };
   };
 
-  test(`${mode}: edits, new files and deletions stay off the workspace until merge`, { skip }, async (t) => {
-    const { agent, client, workspace, review, before, read, changes } = await setUp(t);
+  test(`${mode}: edits, new files and deletions stay off the workspace until merge`, { skip }, async () => {
+    const { agent, client, workspace, review, before, read, changes } = await setUp();
     await sh(agent, work);
     assert.deepEqual(snapshot(workspace), before);
     assert.equal(await sh(await client(), "cat edit.txt; ls"), "one\ntwo\ndir\nedit.txt\nkeep.txt\nnew\n");
@@ -52,8 +64,8 @@ for (const { mode, skip } of modes) {
     assert.deepEqual(await review.list(), []);
   });
 
-  test(`${mode}: drop leaves no trace`, { skip }, async (t) => {
-    const { agent, workspace, data, review, before } = await setUp(t);
+  test(`${mode}: drop leaves no trace`, { skip }, async () => {
+    const { agent, workspace, data, review, before } = await setUp();
     await sh(agent, `${work}; echo x > "$TMPDIR/cache"; chmod 500 new`);
     await review.drop();
     assert.deepEqual(snapshot(workspace), before);
@@ -61,8 +73,8 @@ for (const { mode, skip } of modes) {
     assert.equal(await sh(agent, 'cat edit.txt gone.txt; ls "$TMPDIR"'), "one\nbye\n");
   });
 
-  test(`${mode}: a merge refuses files that changed underneath it, and merges nothing`, { skip }, async (t) => {
-    const { agent, workspace, review, read } = await setUp(t);
+  test(`${mode}: a merge refuses files that changed underneath it, and merges nothing`, { skip }, async () => {
+    const { agent, workspace, review, read } = await setUp();
     await sh(agent, `${work}; rm -r dir; echo mine > both.txt`);
     writeFiles(workspace, {
       "edit.txt": "theirs\n",
@@ -80,8 +92,8 @@ for (const { mode, skip } of modes) {
     assert.equal(read("edit.txt"), "one\ntwo\n");
   });
 
-  test(`${mode}: a file deleted, or edited mid-command, underneath the agent is a conflict`, { skip }, async (t) => {
-    const { agent, workspace, review } = await setUp(t);
+  test(`${mode}: a file deleted, or edited mid-command, underneath the agent is a conflict`, { skip }, async () => {
+    const { agent, workspace, review } = await setUp();
     await sh(agent, "echo more >> gone.txt; echo new > dir/new.txt");
     const script = "echo two >> edit.txt; echo ready; until [ -e go ]; do sleep 0.05; done";
     for await (const event of agent.stream("sh", ["-c", script])) {
@@ -95,19 +107,28 @@ for (const { mode, skip } of modes) {
     assert.deepEqual(conflicts, ["dir", "edit.txt", "gone.txt"]);
   });
 
-  test(`${mode}: reads follow the real workspace, whose other changes survive a merge`, { skip }, async (t) => {
-    const { agent, workspace, review, read } = await setUp(t);
+  test(`${mode}: reads follow the real workspace, whose other changes survive a merge`, { skip }, async () => {
+    const { agent, workspace, review, read } = await setUp();
     await sh(agent, "cat keep.txt gone.txt; ! cat later.txt; echo two >> edit.txt; touch dir/old.txt");
     writeFiles(workspace, { saved: "replaced\n", "later.txt": "later\n", "dir/old.txt": "newer\n" });
     fs.renameSync(join(workspace, "saved"), join(workspace, "keep.txt"));
     fs.rmSync(join(workspace, "gone.txt"));
     assert.equal(await sh(agent, "cat keep.txt later.txt; ! cat gone.txt"), "replaced\nlater\n");
+    await sh(agent, "cat keep.txt; ! cat gone.txt");
+    // An overlay forgets what it has seen while it rests, and a review looks again.
+    await sleep(50);
+    writeFiles(workspace, { "gone.txt": "back\n" });
+    assert.equal(await sh(agent, "cat gone.txt"), "back\n");
+    await sleep(50);
+    await review.list();
+    fs.rmSync(join(workspace, "gone.txt"));
+    await sh(agent, "! cat gone.txt");
     assert.equal((await review.merge()).merged, 1);
     assert.deepEqual([read("keep.txt"), read("dir/old.txt")], ["replaced\n", "newer\n"]);
   });
 
-  test(`${mode}: absolute paths, links and uploads all land in the branch`, { skip }, async (t) => {
-    const { agent, workspace, root, changes } = await setUp(t);
+  test(`${mode}: absolute paths, links and uploads all land in the branch`, { skip }, async () => {
+    const { agent, workspace, root, changes } = await setUp();
     fs.symlinkSync(join(workspace, "edit.txt"), join(workspace, "link"));
     const before = snapshot(workspace);
     writeFiles(root, { local: "uploaded\n" });
@@ -120,8 +141,8 @@ for (const { mode, skip } of modes) {
     assert.deepEqual(await changes(), ["added absolute", "modified edit.txt", "added spelled", "added up/load.txt"]);
   });
 
-  test(`${mode}: caches go to scratch space, and not into the branch`, { skip }, async (t) => {
-    const { agent, review } = await setUp(t);
+  test(`${mode}: caches go to scratch space, and not into the branch`, { skip }, async () => {
+    const { agent, review } = await setUp();
     await sh(
       agent,
       'for d in "$TMPDIR" "$npm_config_cache" "$CARGO_TARGET_DIR"; do mkdir -p "$d"; echo x > "$d/f"; done',
@@ -144,8 +165,8 @@ for (const { mode, skip } of modes) {
     assert.equal(fs.readFileSync(join(daemon.workspace, "edit.txt"), "utf8"), "one\ntwo\nthree\n");
   });
 
-  test(`${mode}: a merge follows no link, and loses no file silently`, { skip }, async (t) => {
-    const { agent, workspace, root, review } = await setUp(t);
+  test(`${mode}: a merge follows no link, and loses no file silently`, { skip }, async () => {
+    const { agent, workspace, root, review } = await setUp();
     writeFiles(root, { "outside/old.txt": "precious\n" });
     fs.symlinkSync(join(root, "outside"), join(workspace, "door"));
     await sh(
@@ -160,8 +181,8 @@ for (const { mode, skip } of modes) {
   });
 
   const asUser = { skip: skip || needsOrdinaryUser };
-  test(`${mode}: what cannot be read blocks a merge, and does not lock the agent out`, asUser, async (t) => {
-    const { agent, workspace, review, read } = await setUp(t);
+  test(`${mode}: what cannot be read blocks a merge, and does not lock the agent out`, asUser, async () => {
+    const { agent, workspace, review, read } = await setUp();
     fs.mkdirSync(join(workspace, "closed"), 0);
     await sh(agent, "echo two >> edit.txt; echo new > dir/new.txt; chmod 0 dir edit.txt");
     assert.match((await review.diff()).patch, /^modified dir \(.* -> unreadable\) CONFLICT/);
@@ -173,11 +194,10 @@ for (const { mode, skip } of modes) {
     fs.chmodSync(workspace, 0o755);
     await review.merge();
     assert.deepEqual(["edit.txt", "dir/old.txt", "dir/new.txt"].map(read), ["one\ntwo\n", "old\n", "new\n"]);
-    fs.rmdirSync(join(workspace, "closed"));
   });
 
-  test(`${mode}: merging gives what running in the workspace would have`, { skip }, async (t) => {
-    const { agent, workspace, review } = await setUp(t);
+  test(`${mode}: merging gives what running in the workspace would have`, { skip }, async () => {
+    const { agent, workspace, review } = await setUp();
     const twin = scratchFolder();
     writeFiles(twin, files);
     const path = fc.constantFrom("dir", "dir/old.txt", "dir/a", "dir/a/b", "edit.txt", "z", "z/y", "'s p'");

@@ -6,7 +6,7 @@ import { test } from "node:test";
 import { packPayload } from "../../src/sass/wire/payload.ts";
 import { eventually } from "../support/waiting.ts";
 import { rawCall } from "./raw-client.ts";
-import { modes, processesWith, rig, sh } from "./rig.ts";
+import { needsMode, processesWith, rig, sh } from "./rig.ts";
 import { outputOf } from "./stock-client.ts";
 
 /** A length of sleep that no other process on the machine has. */
@@ -23,7 +23,8 @@ test("a stock client authenticates and runs a command with only the .proto file"
   assert.equal((await stock.ask("Ping")).shell_type, "none");
 });
 
-for (const { mode, skip } of modes) {
+for (const mode of ["overlay", "copy"]) {
+  const skip = needsMode(mode);
   const policy = { "branching.mode": mode };
 
   test(`${mode}: arguments reach the program as they are, with no shell`, { skip }, async (t) => {

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { eventually } from "../support/waiting.ts";
 import { rawCall } from "./raw-client.ts";
-import { modes, rig, sh, writeFiles } from "./rig.ts";
+import { needsMode, rig, sh, writeFiles } from "./rig.ts";
 import { outputOf } from "./stock-client.ts";
 
 // Every dangerous name here is a stand-in that prints one line.
@@ -135,7 +135,8 @@ test("R6: an address outside the allowlist is dropped before TLS", async (t) => 
   assert.equal((await (await daemon.client()).securityStatus()).blocked_ips, 1);
 });
 
-for (const { mode, skip } of modes) {
+for (const mode of ["overlay", "copy"]) {
+  const skip = needsMode(mode);
   test(`${mode}: no path, link or variable gets round the capabilities`, { skip }, async (t) => {
     const policy = {
       "branching.mode": mode,

@@ -17,11 +17,8 @@ export const needsOverlay = needs(hasNamespaces, "user namespaces");
 
 export const needsOrdinaryUser = process.getuid?.() === 0 && "skipped: no mode keeps root out";
 
-/** Both branching modes, as the options of a test. */
-export const modes = [
-  { mode: "overlay", skip: needsOverlay },
-  { mode: "copy", skip: false },
-] as const;
+/** The `skip` option of a test in one branching mode. */
+export const needsMode = (mode: string) => mode === "overlay" && needsOverlay;
 
 const harmless = "sh echo cat true ls touch sleep printenv head pwd".split(" ");
 
@@ -45,7 +42,7 @@ export function writeFiles(root: string, files: Record<string, string>, mode = 0
 
 /** A real daemon on a free loopback port, with one agent, "coder". Branches are copies, which cost least to set up. */
 export async function rig(
-  t: TestContext,
+  t: Pick<TestContext, "after">,
   { files = {}, allow = harmless, policy, standIns = [], apart }: Options = {},
 ) {
   const root = realpathSync(scratchFolder());

@@ -7,6 +7,7 @@ import { SpentNonces } from "../../src/sass/daemon/nonces.ts";
 import { initDaemon, parsePolicy, readProfile, startDaemon, verifyAudit } from "../../src/sass/index.ts";
 import { PolicyFile } from "../../src/sass/policy/policy-file.ts";
 import { packagePath } from "../../src/system/files.ts";
+import { silentLog } from "../../src/system/log.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { rig, sh, writeFiles } from "./rig.ts";
 
@@ -68,6 +69,15 @@ test("init adds agents, each with a branch of its own, and overwrites nothing", 
   assert.deepEqual([readFileSync(daemon.paths.policy, "utf8"), existsSync(join(workspace, ".sass"))], [before, false]);
 });
 
+test("a damaged key or certificate is named", async (t) => {
+  const { data, daemon } = await rig(t);
+  await daemon.stop();
+  for (const name of ["server.pem", "server.key", "audit.key"]) {
+    writeFileSync(join(data, "keys", name), "garbage");
+    await assert.rejects(startDaemon({ data, log: silentLog }), { message: new RegExp(`${name} is damaged`) });
+  }
+});
+
 test("a damaged profile is refused without repeating its keys", () => {
   const path = join(scratchFolder(), "profile.json");
   const good = readFileSync(fixture("profile.json"), "utf8");
@@ -90,7 +100,7 @@ test("version 1 of every stored format still opens, with the draft's defaults", 
 
   const root = realpathSync(scratchFolder());
   copyFileSync(fixture("nonces.db"), join(root, "nonces.db"));
-  const nonces = await SpentNonces.open(join(root, "nonces.db"));
+  const nonces = new SpentNonces(join(root, "nonces.db"));
   const spend = (nonce: string) => nonces.spend(Buffer.alloc(32), Buffer.from(nonce));
   assert.deepEqual([await spend("spent"), await spend("fresh")], [false, true]);
   await nonces.close();

@@ -104,7 +104,10 @@ export class Branch {
     try {
       await this.#recordBases(layer);
     } finally {
-      if (--this.#users === 0) this.#busySinceMs = 0;
+      if (--this.#users === 0) {
+        this.#busySinceMs = 0;
+        layer.rest?.();
+      }
     }
   }
 

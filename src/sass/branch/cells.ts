@@ -1,15 +1,15 @@
 // Each command runs alone in a cell: a PID namespace inside the branch's mounts. Killing a cell's first process makes
 // the kernel kill every other, however it detached itself. A cell costs more than a command, so an empty one is reused.
-import { constants, readdirSync } from "node:fs";
-import type { FileHandle } from "node:fs/promises";
+import { readdirSync } from "node:fs";
 import { Keeper, systemProgram } from "./keeper.ts";
 import type { Command, Launch } from "./layer.ts";
-import { openBeneath } from "./open-beneath.ts";
+import { type HeldFolder, holdFolder } from "./open-beneath.ts";
 
 export class Cells {
   readonly #mounts: Keeper;
   readonly #all = new Set<Keeper>();
   readonly #free: Keeper[] = [];
+  #killing: Promise<void> = Promise.resolve();
 
   constructor(mounts: Keeper) {
     this.#mounts = mounts;
@@ -17,29 +17,38 @@ export class Cells {
 
   async launch(command: Command): Promise<Launch> {
     const cell = await this.#take();
-    let folder: FileHandle | undefined;
+    let folder: HeldFolder | undefined;
     let held = true;
     const release = (force: boolean): void => {
       if (!held) return;
       held = false;
-      void folder?.close();
+      folder?.close();
       if (!force && isEmpty(cell)) this.#free.push(cell);
-      else void cell.close().then(() => this.#all.delete(cell));
+      else this.#kill(cell);
     };
     try {
       // nsenter opens the folder before it enters, where a link made since the check would lead out of the branch.
-      folder = await openBeneath(`${cell.proc}/root`, `${command.cwd}/.`, constants.O_DIRECTORY);
+      folder = holdFolder(`${cell.proc}/root`, command.cwd);
     } catch (cause) {
       release(false);
-      throw new Error("its working folder is gone, or cannot be read", { cause });
+      throw new Error("its working folder is gone", { cause });
     }
-    const place = [`--pid=${cell.proc}/ns/pid_for_children`, `--wd=/proc/${process.pid}/fd/${folder.fd}`];
+    const place = [`--pid=${cell.proc}/ns/pid_for_children`, `--wd=${folder.path}`];
     const args = [...entering(cell), ...place, command.program, ...command.args];
     return { program: systemProgram("nsenter"), args, cwd: "/", env: command.env, release };
   }
 
+  /** Settles once the cells that are being killed are gone. */
+  async killed(): Promise<void> {
+    await this.#killing;
+  }
+
   async close(): Promise<void> {
     await Promise.all([...this.#all].map((cell) => cell.close()));
+  }
+
+  #kill(cell: Keeper): void {
+    this.#killing = Promise.allSettled([this.#killing, cell.close()]).then(() => void this.#all.delete(cell));
   }
 
   /** The second user namespace gives commands the daemon's own user id back, and locks the mounts against them. */

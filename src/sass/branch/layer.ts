@@ -37,8 +37,10 @@ export interface Layer {
   tree(): Tree;
   /** Every path at which the branch may differ from the workspace through the agent's doing. */
   touched(): Iterable<string>;
-  /** Shows what has changed in the workspace since. `idle` says that no command is running. */
+  /** Comes before every use, and shows what has changed in the workspace. `idle` says that no command is running. */
   refresh(idle: boolean): Promise<void>;
+  /** Says that nothing will use it until the next `refresh`. */
+  rest?(): void;
   launch(command: Command): Promise<Launch>;
   close(): Promise<void>;
 }

@@ -10,7 +10,7 @@ import type { View } from "./view.ts";
 
 /**
  * Runs in the branch's folder. Its arguments are the workspace and then pairs of a step and a path, all from the
- * operator and never from an agent.
+ * operator and never from an agent. A mount may refuse to freeze only if it is covered by another, or out of reach.
  */
 const mountScript = `
 set -e
@@ -20,7 +20,7 @@ mount -c --bind scratch scratch
 exec 3</tmp
 while [ $# -gt 0 ]; do
   case $1 in
-    freeze) mount -o remount,bind,ro "$2" 2>/dev/null || [ ! -w "$2" ] || { echo "cannot protect $2" >&2; exit 1; } ;;
+    freeze) mount -o remount,bind,ro "$2" 2>/dev/null || ! mountpoint -q "$2" || { echo "cannot protect $2" >&2; exit 1; } ;;
     scratch) mount -c --bind scratch "$2" ;;
     keep) [ -e "$2" ] || {
       old=/proc/self/fd/3/\${2#/tmp/}
@@ -37,6 +37,9 @@ exec 3<&-
 cd /
 while read -r _; do mount -c -o remount overlay "$workspace"; echo refreshed; done
 `;
+
+/** Long enough for the answer to the last command to leave first. */
+const restAfterMs = 3;
 
 /** The mounts that can be written to. Every command gets a /proc of its own. */
 function writableMounts(): string[] {
@@ -65,6 +68,8 @@ export class OverlayLayer implements Layer {
   readonly #folder: string;
   readonly #mounts: Keeper;
   readonly #cells: Cells;
+  #restTimer: NodeJS.Timeout | undefined;
+  #rested: Promise<void> | undefined;
 
   static async open(folder: string, workspace: string, surroundings: Surroundings): Promise<OverlayLayer> {
     await removeTree(join(folder, "scratch"));
@@ -116,9 +121,19 @@ export class OverlayLayer implements Layer {
     }
   }
 
-  /** The kernel remembers what it found in the lower layer. A remount makes it forget. */
   refresh(): Promise<void> {
-    return this.#mounts.ask();
+    clearTimeout(this.#restTimer);
+    const remounted = this.#rested ?? this.#remount();
+    this.#rested = undefined;
+    return remounted;
+  }
+
+  /** What nobody has looked at since a remount cannot be stale, so the next command need not wait for one. */
+  rest(): void {
+    this.#restTimer = setTimeout(() => {
+      this.#rested = this.#remount();
+      this.#rested.catch(() => {});
+    }, restAfterMs);
   }
 
   launch(command: Command): Promise<Launch> {
@@ -126,6 +141,15 @@ export class OverlayLayer implements Layer {
   }
 
   async close(): Promise<void> {
+    clearTimeout(this.#restTimer);
     await Promise.all([this.#cells.close(), this.#mounts.close()]);
+    // The kernel leaves a folder in it that not even its owner may list, which trips up backups.
+    await removeTree(join(this.#folder, "work"));
+  }
+
+  /** The kernel remembers what it found in the lower layer. A remount makes it forget all that is not held open. */
+  async #remount(): Promise<void> {
+    await this.#cells.killed();
+    await this.#mounts.ask();
   }
 }

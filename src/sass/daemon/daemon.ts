@@ -48,7 +48,7 @@ export async function startDaemon({ data, log = createLog("sass") }: DaemonOptio
     if (process.getuid?.() === 0) log.warn("commands run as root, whom no branch confines; use an ordinary account");
     const evidence = issuer && (await openEvidence(issuer, log));
     if (evidence) undo.push(evidence.close);
-    const nonces = await SpentNonces.open(layout.nonces);
+    const nonces = new SpentNonces(layout.nonces);
     undo.push(() => nonces.close());
     const gate = new Gate(policy, audit);
     const sessions = new Sessions(policy, audit, (session) => branches.retire(session.id));

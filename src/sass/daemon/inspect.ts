@@ -25,15 +25,16 @@ export function searchPathOf({ search_path, workspace }: Policy): string[] {
 }
 
 /** The first program of that name on the search path. */
-export function findInstalled(searchPath: string[], name: string): string | undefined {
+function findInstalled(searchPath: string[], name: string): string | undefined {
   if (name === "" || name.includes("/")) return undefined;
   return searchPath.map((folder) => join(folder, name)).find(isRunnable);
 }
 
 function isRunnable(path: string): boolean {
   try {
+    if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
     accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
+    return true;
   } catch {
     return false;
   }
@@ -55,7 +56,7 @@ export function identifyProgram(
   const { real, names } = resolveIn(view, cwd, typed);
   const isThisProgram = (name: string): boolean => {
     const installed = findInstalled(searchPath, name);
-    return installed !== undefined && realpathSync(installed) === real;
+    return installed !== undefined && realpathSync.native(installed) === real;
   };
   // What the agent can rewrite is never an installed program, even if the search path links to it.
   const installedAs = real && !isWithin(view.workspace, real) ? names.find(isThisProgram) : undefined;

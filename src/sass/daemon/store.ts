@@ -3,7 +3,7 @@ import { tryLockFile } from "../../sql/lock-file.ts";
 import { Branches } from "../branch/branches.ts";
 import { PolicyFile } from "../policy/policy-file.ts";
 import type { Layout } from "../setup/layout.ts";
-import { readSettings } from "../setup/settings.ts";
+import { readPem } from "../setup/settings.ts";
 import { AuditLog } from "../trail/log.ts";
 import { surroundingsOf } from "./surroundings.ts";
 
@@ -17,7 +17,7 @@ export interface Store {
 
 /** Undefined while another process holds the folder. */
 export async function tryOpenStore(layout: Layout): Promise<Store | undefined> {
-  const key = createPrivateKey(readSettings(layout.auditKey, "invalid_setup"));
+  const key = createPrivateKey(readPem(layout.auditKey));
   const lock = tryLockFile(layout.lock);
   if (!lock) return undefined;
   try {

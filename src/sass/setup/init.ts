@@ -14,7 +14,7 @@ import { joinAddress } from "../transport/listener.ts";
 import { rawPublicKey } from "../wire/handshake.ts";
 import { createAuthority, issueAgentCertificate, issueServerCertificate } from "./certificates.ts";
 import { type Layout, layoutOf } from "./layout.ts";
-import { readSettings } from "./settings.ts";
+import { readPem, readSettings } from "./settings.ts";
 
 export interface InitOptions {
   data: string;
@@ -51,8 +51,7 @@ export async function initDaemon(options: InitOptions): Promise<{ profile: strin
   const { host, port } = parsePolicy(text, "the new policy").listen;
 
   if (!existsSync(layout.auditKey) && !existsSync(layout.policy)) await createKeys(layout, host);
-  const read = (path: string): string => readSettings(path, "invalid_setup");
-  const authority = { certificate: read(layout.caCertificate), key: read(layout.caKey) };
+  const authority = { certificate: readPem(layout.caCertificate), key: readPem(layout.caKey) };
   const client = await issueAgentCertificate(authority, options.agent);
   const profile: Profile = {
     version: 1,

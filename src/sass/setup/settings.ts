@@ -1,20 +1,27 @@
-import { readFileSync, statSync } from "node:fs";
-import { hasCode, messageOf } from "../../protocol/errors.ts";
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { existsSync } from "node:fs";
+import { messageOf } from "../../protocol/errors.ts";
+import { readUserText } from "../../system/user-files.ts";
 import { SassError, type SassErrorCode } from "../errors.ts";
 
-const maxBytes = 1024 * 1024;
-
-/** The text of a file that a person may have edited: UTF-8, or UTF-16 with its byte-order mark. */
+/** The text of a file that `init` made, and that a person may have edited. Any failure has the given code. */
 export function readSettings(path: string, code: SassErrorCode): string {
+  if (!existsSync(path)) throw new SassError(code, `${path} does not exist; "saihm sass init" makes it`);
   try {
-    const stats = statSync(path);
-    if (!stats.isFile() || stats.size > maxBytes) throw new Error(`it must be a file of at most ${maxBytes} bytes`);
-    const bytes = readFileSync(path);
-    const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch (error) {
-    if (hasCode(error, "ENOENT")) throw new SassError(code, `${path} does not exist; "saihm sass init" makes it`);
-    const cause = hasCode(error, "ERR_ENCODING_INVALID_ENCODED_DATA") ? "save it as UTF-8" : messageOf(error);
-    throw new SassError(code, `cannot read ${path}: ${cause}`);
+    return readUserText(path);
+  } catch (cause) {
+    throw new SassError(code, messageOf(cause), { cause });
+  }
+}
+
+/** A certificate or private key of the data folder, once it is seen to be usable. */
+export function readPem(path: string): string {
+  const pem = readSettings(path, "invalid_setup");
+  try {
+    if (path.endsWith(".key")) createPrivateKey(pem);
+    else new X509Certificate(pem);
+    return pem;
+  } catch (cause) {
+    throw new SassError("invalid_setup", `${path} is damaged; restore it from a copy`, { cause });
   }
 }

@@ -6,7 +6,7 @@ import { hasCode, messageOf } from "../../protocol/errors.ts";
 import { SassError } from "../errors.ts";
 import type { Policy } from "../policy/policy.ts";
 import type { Layout } from "../setup/layout.ts";
-import { readSettings } from "../setup/settings.ts";
+import { readPem } from "../setup/settings.ts";
 import { tlsOptions } from "./grpc.ts";
 
 export interface Listener {
@@ -32,12 +32,11 @@ export function keyOf(socket: Socket): string {
 }
 
 export async function listen(settings: Policy["listen"], layout: Layout, door: Doorkeeper): Promise<Listener> {
-  const read = (path: string): string => readSettings(path, "invalid_setup");
   const secure = createTlsServer({
     ...tlsOptions,
-    key: read(layout.serverKey),
-    cert: read(layout.serverCertificate),
-    ca: read(layout.caCertificate),
+    key: readPem(layout.serverKey),
+    cert: readPem(layout.serverCertificate),
+    ca: readPem(layout.caCertificate),
     requestCert: settings.mutual_tls,
     handshakeTimeout: 10_000,
   });

@@ -28,7 +28,7 @@ export async function serveCall(core: Core, method: Method, grpc: GrpcCall, orig
   const gone = new AbortController();
   let wake = (): void => {};
   stream.once("close", () => {
-    gone.abort();
+    gone.abort("closed");
     wake();
   });
   const announce = (decision: Decision): void => grpc.sendMetadata(metadataOf(decision));
@@ -36,6 +36,11 @@ export async function serveCall(core: Core, method: Method, grpc: GrpcCall, orig
   try {
     for await (const reply of core.handle(method, requests, { peer, sessionId, signal: gone.signal, announce })) {
       if (gone.signal.aborted) return;
+      // Nothing follows an exit code, which can so leave in one packet with the status.
+      if ("exit_code" in reply) {
+        grpc.write(reply);
+        continue;
+      }
       await new Promise<unknown>((sent) => {
         wake = () => sent(undefined);
         if (Object.isFrozen(reply)) stream.write(frameOf(method, reply), sent);
