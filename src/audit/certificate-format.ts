@@ -1,9 +1,9 @@
 import type { Hex } from "viem";
 import { z } from "zod";
-import { toHex } from "../protocol/bytes.ts";
 import { SaihmError } from "../protocol/errors.ts";
 import type { CellId, HolderId, Id, ReceiptId, TombstoneId } from "../protocol/ids.ts";
 import { publicKeyLength, signatureLength } from "../protocol/signature.ts";
+import { decodeText } from "../system/user-files.ts";
 
 export const certificateType = "saihm-erasure-certificate";
 export const certificateVersion = 1;
@@ -60,7 +60,7 @@ export function parseCertificate(file: string | Uint8Array): Certificate {
       `the file is no erasure certificate: it is over ${maxCertificateBytes} bytes`,
     );
   }
-  const text = (typeof file === "string" ? file : decodeText(file)).trim();
+  const text = (typeof file === "string" ? file : decodeText(file))?.trim() ?? notOne("it is not text");
   if (text === "") notOne("it is empty");
   const certificate = asCertificate(parseJson(text));
   // JSON.parse keeps only the last of two equal keys, while a person reads the first. No valid value has a colon.
@@ -80,12 +80,6 @@ export function asCertificate(value: unknown): Certificate {
 /** Refuses a certificate, and names the field at fault. */
 export function altered(field: string, problem: string): never {
   throw new SaihmError("certificate_invalid", `the certificate's ${field} ${problem}`);
-}
-
-/** UTF-8, or the UTF-16 with a byte order mark in which Windows saves redirected output. */
-function decodeText(bytes: Uint8Array): string {
-  const encodings: Record<string, string> = { fffe: "utf-16le", feff: "utf-16be" };
-  return new TextDecoder(encodings[toHex(bytes.subarray(0, 2))] ?? "utf-8").decode(bytes);
 }
 
 function parseJson(text: string): unknown {

@@ -1,22 +1,19 @@
 // One history, told three times: by the contracts, by a fresh indexer and by the audit.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { audit } from "../../src/audit/index.ts";
 import { isBlacklisted, readProposal, readShare } from "../../src/chain/reads.ts";
 import type { CellId, ContractId, PropId } from "../../src/protocol/ids.ts";
 import type { Operation } from "../../src/protocol/operations.ts";
 import { startChain } from "../support/chain.ts";
 import { cliJson, runCli } from "../support/cli.ts";
-import { allItems, indexed } from "../support/graphql.ts";
+import { allItems } from "../support/graphql.ts";
 import { anchorHistory } from "../support/history.ts";
 import { quickestDatabase, saihmIndexer } from "../support/indexer.ts";
-import { forgedItem, randomId } from "../support/relayer.ts";
-import { deadUrl, type Json, lyingProxy } from "./liars.ts";
-import { assertFindings } from "./scene.ts";
+import { lyingProxy } from "./liars.ts";
 
 const chain = await startChain();
 const { client, deployment } = chain;
-const { items, holders, relayer } = await anchorHistory(chain, { seed: 2025, operations: 1000 });
+const { items } = await anchorHistory(chain, { seed: 2025, operations: 1000 });
 const indexer = await saihmIndexer(chain, { databaseUrl: await quickestDatabase() });
 const { graphqlUrl } = indexer;
 const liar = await lyingProxy(graphqlUrl);
@@ -79,70 +76,9 @@ test("saihm audit rebuilds all of it from an RPC URL and the anchor's address, a
   );
 });
 
-/** Has the liar edit the answer for each of these fields. */
-function lie(edits: Record<string, (result: Json) => unknown>) {
-  liar.lie = ({ data }, { query }) => void edits[/result: (\w+)/.exec(query)![1]!]?.(data.result);
-}
-const auditLiar = () => audit({ ...chain, graphqlUrl: liar.url, patienceMs: 0 });
-
 test("saihm audit names an indexer that hides an erasure, and exits non-zero", async () => {
-  lie({ blacklist: ({ items }) => items.shift() });
+  liar.lie = ({ data }, { query }) => void (query.includes("blacklist") && data.result.items.shift());
   const { code, stdout, stderr } = await runCli([...command, liar.url]);
   assert.deepEqual([code, stderr], [1, `audit_failed: one finding: erased cell ${erased[0]}: it is missing\n`]);
   assert.match(stdout, new RegExp(`^\\[indexer\\] erased cell ${erased[0]}: it is missing$`, "m"));
-});
-
-test("every kind of lie is named", async () => {
-  const [invented, [revoked]] = [randomId(), subjectsOf<ContractId>("REVOKE_SHARE")];
-  let holderId = "";
-  lie({
-    governance: (settings) => settings.votingWindow++,
-    batches: ({ items }) => Object.assign(items[0], { root: invented }),
-    blacklist: ({ items }) => items.push(items[0], { ...items[0], cellId: invented }),
-    shares: ({ items }) =>
-      Object.assign(
-        items.find(({ contractId }: Json) => contractId === revoked),
-        { revoked: false },
-      ),
-    holders({ items }) {
-      holderId = items[0].holderId;
-      items[0].sbtBalance++;
-    },
-    proposals: ({ items }) => items[0].tallyFor--,
-  });
-  assertFindings(
-    await auditLiar(),
-    "indexer: governance: votingWindow is",
-    "indexer: batch 1: root is",
-    `indexer: erased cell ${erased[0]}: it is listed twice`,
-    `indexer: erased cell ${invented}: it is listed, but no receipt gives it`,
-    `indexer: share ${revoked}: revoked is false, but the receipts give true`,
-    `indexer: holder ${holderId}: sbtBalance is`,
-    `indexer: proposal ${propIds[0]}: tallyFor is`,
-  );
-});
-
-test("an indexer cannot hide behind a block that is old, or that does not exist", async () => {
-  lie({ indexing: (progress) => Object.assign(progress, { block: deployment.startBlock + 20 }) });
-  assert.match((await auditLiar()).findings[0]!.message, /still lacks batch/);
-  lie({ indexing: (progress) => Object.assign(progress, { block: 1e9 }) });
-  assertFindings(await auditLiar(), "indexer: the index: it claims block 1000000000");
-});
-
-test("one that is down, endless, garbled or of another deployment is an error, and no clean bill", async () => {
-  await assert.rejects(audit({ ...chain, graphqlUrl: await deadUrl() }), { code: "indexer_unreachable" });
-  lie({ shares: (page) => Object.assign(page, { items: [], pageInfo: { hasNextPage: true, endCursor: "1" } }) });
-  await assert.rejects(auditLiar(), /its list of shares does not end/);
-  lie({ batches: (page) => Object.assign(page, { items: 7 }) });
-  await assert.rejects(auditLiar(), /is not a SAIHM indexer's/);
-  lie({ indexing: (progress) => Object.assign(progress, { chainId: 1 }) });
-  await assert.rejects(auditLiar(), { code: "wrong_deployment" });
-});
-
-test("an honest indexer that moves on while it is read is not blamed", async () => {
-  liar.lie = async () => {
-    await relayer.anchor(forgedItem(holders[0]!.holderId), forgedItem(randomId()));
-    await indexed(graphqlUrl);
-  };
-  assertFindings(await auditLiar());
 });

@@ -12,6 +12,7 @@ import { indexerArguments, saihmIndexer } from "../support/indexer.ts";
 import { allEnded, family, killFamily, threeFreePorts } from "../support/processes.ts";
 import { eventually } from "../support/waiting.ts";
 import { behavesAsAnIndexer } from "./behaviour/index.ts";
+import { cannotLieToTheAudit } from "./behaviour/lies.ts";
 import { keepsItsLimits } from "./behaviour/limits.ts";
 import { indexedScene } from "./world.ts";
 
@@ -21,6 +22,7 @@ const { store } = indexer;
 
 await behavesAsAnIndexer(world);
 await keepsItsLimits(world);
+await cannotLieToTheAudit(world);
 
 await test("a folder or port in use, a dead node and a wrong database each get one line that says so", async () => {
   const cases = [

@@ -21,6 +21,7 @@ export async function indexedScene(databaseUrl?: string) {
     throw error;
   });
   const { graphqlUrl } = indexer;
+  let awaitedHead: unknown;
 
   function attestationOf(holder: Identity, terms: AttestationTerms) {
     const draft = { operation: "ATTEST", terms, timestamp: nowSeconds(), kekVersion: 1 } as const;
@@ -38,7 +39,9 @@ export async function indexedScene(databaseUrl?: string) {
       stranger.send(postAttestation(scene.deployment, attestation)),
     /** The value of one field, once the index has all that the chain has. */
     async ask(field: string) {
-      await indexed(graphqlUrl);
+      const head = await scene.rpc("eth_blockNumber");
+      if (head !== awaitedHead) await indexed(graphqlUrl);
+      awaitedHead = head;
       return (await graphql(graphqlUrl, `{ answer: ${field} }`)).answer;
     },
     /** The message with which a query is refused. */

@@ -4,7 +4,7 @@ import { badge, facts, idLink, missing, type Page, section, someLinks, wholeId }
 import { type Source, table } from "../parts/listing.ts";
 import { timeline } from "../parts/receipts.ts";
 import { ask } from "../server.ts";
-import { moment, number } from "../words.ts";
+import { moment } from "../words.ts";
 
 interface Share {
   contractId: string;

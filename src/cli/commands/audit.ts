@@ -102,8 +102,8 @@ async function deliver(signed: Publication, outlet: Outlet, { client, deployment
     const { Transactor } = await import("../../chain/transactor.ts");
     return { txHash: (await new Transactor(client, outlet.key).send(call)).transactionHash };
   }
-  const { writePublicFile } = await import("../user-files.ts");
-  writePublicFile(outlet.file, `${JSON.stringify({ chainId: deployment.chainId, ...call }, null, 2)}\n`);
+  const { writeUserFile } = await import("../../system/user-files.ts");
+  writeUserFile(outlet.file, `${JSON.stringify({ chainId: deployment.chainId, ...call }, null, 2)}\n`, { mode: 0o644 });
   return outlet;
 }
 

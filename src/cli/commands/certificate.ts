@@ -19,12 +19,12 @@ export function addCertificateCommands(program: Command): void {
 async function runCertificate(cellId: string, options: OutputOptions & { out?: string }): Promise<void> {
   const { formatCertificate } = await import("../../audit/certificate-format.ts");
   const { withHolder } = await import("../holder.ts");
-  const { writePublicFile } = await import("../user-files.ts");
+  const { writeUserFile } = await import("../../system/user-files.ts");
   const certificate = await withHolder((holder) => holder.certificate(cellId));
   const text = formatCertificate(certificate);
   if (options.out === undefined || options.out === "-") return print(options, certificate, text.trimEnd());
 
-  writePublicFile(options.out, text);
+  writeUserFile(options.out, text, { mode: 0o644 });
   const lines = [
     `Wrote the erasure certificate of cell ${certificate.cellId} to ${options.out}.`,
     `Anyone can check it with \`saihm verify\` and an RPC URL of chain ${certificate.deployment.chainId}.`,
@@ -36,8 +36,8 @@ async function runVerify(file: string, options: OutputOptions & ChainFlags): Pro
   const { maxCertificateBytes, parseCertificate } = await import("../../audit/certificate-format.ts");
   const { verifyCertificate } = await import("../../audit/verify.ts");
   const { connect } = await import("../../chain/client.ts");
-  const { readSmallFile } = await import("../user-files.ts");
-  const certificate = parseCertificate(await readSmallFile(file, maxCertificateBytes));
+  const { readUserFile } = await import("../../system/user-files.ts");
+  const certificate = parseCertificate(readUserFile(file, { maxBytes: maxCertificateBytes }));
   const expected = options.anchor !== undefined || options.deployment ? await chainFrom(options) : undefined;
   const rpcUrls = expected?.rpcUrls ?? rpcUrlsFrom(options);
   if (rpcUrls.length === 0) {

@@ -15,7 +15,8 @@ export function writeRoot(app: string): string {
     // Vite searches the enclosing workspace for tsconfig files, unless this is one.
     "package.json": JSON.stringify({ type: "module", workspaces: [] }),
     "ponder.config.ts": `export { default } from ${from("ponder.config.ts")};`,
-    "ponder.schema.ts": `export * from ${from("ponder.schema.ts")};`,
+    // Ponder gives up if the handlers take 10 s to load, as they can on a busy machine. The schema has no such limit.
+    "ponder.schema.ts": `export * from ${from("ponder.schema.ts")};\nimport "./src/index.ts";`,
     "src/index.ts": handlers.join("\n"),
     "src/api/index.ts": `export { default } from ${from("routes.ts")};`,
   };
