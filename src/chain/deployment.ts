@@ -2,7 +2,7 @@ import type { Address } from "viem";
 import type { DeploymentId } from "../protocol/envelope.ts";
 import { messageOf, SaihmError } from "../protocol/errors.ts";
 import { writeFileDurably } from "../system/files.ts";
-import { readShortText } from "./text-file.ts";
+import { readUserText } from "../system/user-files.ts";
 
 // Holders load this file at every start, so it takes only types from viem.
 
@@ -61,7 +61,7 @@ export function parseDeployment(value: unknown): Deployment {
 
 export function readDeploymentFile(path: string): Deployment {
   try {
-    return parseDeployment(parseJson(readShortText(path)));
+    return parseDeployment(parseJson(readUserText(path, { name: "it" })));
   } catch (error) {
     const code = error instanceof SaihmError ? error.code : "invalid_argument";
     throw new SaihmError(code, `cannot use the deployment file ${path}: ${messageOf(error)}`, { cause: error });

@@ -1,7 +1,6 @@
 import type { Hex } from "viem";
-import { messageOf, SaihmError } from "../protocol/errors.ts";
-import { userPath } from "../system/files.ts";
-import { readShortText } from "./text-file.ts";
+import { SaihmError } from "../protocol/errors.ts";
+import { readUserText } from "../system/user-files.ts";
 
 /** The order of secp256k1. A private key is below it. */
 const curveOrder = 0xfffffffffffffffffffffffffffffffebaaedce6af48a03bbfd25e8cd0364141n;
@@ -16,12 +15,5 @@ export function parsePrivateKey(text: string, source: string): Hex {
 
 /** No message has the path, since people paste the key itself in its place. */
 export function readKeyFile(path: string): Hex {
-  let text: string;
-  try {
-    text = readShortText(userPath(path));
-  } catch (error) {
-    const message = `cannot read the key file: ${messageOf(error)}; give the path of a file with the key`;
-    throw new SaihmError("invalid_argument", message);
-  }
-  return parsePrivateKey(text, "the key file");
+  return parsePrivateKey(readUserText(path, { name: "the key file" }), "the key file");
 }

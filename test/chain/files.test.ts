@@ -47,7 +47,6 @@ test("a deployment file that cannot be used is refused, naming the file and the 
     [fileWith(""), "not JSON"],
     [fileWith(text.slice(0, 100)), "not JSON"],
     [fileWith("[]"), "must be a JSON object"],
-    [fileWith(text + " ".repeat(70_000)), "over the limit"],
     [changed({ version: undefined }), "version must be"],
     [changed({ chainId: "7082400" }), "chainId must be"],
     [changed({ startBlock: -1 }), "startBlock must be"],
@@ -58,6 +57,7 @@ test("a deployment file that cannot be used is refused, naming the file and the 
     assert.throws(() => readDeploymentFile(path), names);
   }
   assert.throws(() => readDeploymentFile(changed({ version: 2 })), { code: "unsupported_version" });
+  assert.throws(() => readDeploymentFile(fileWith(text + " ".repeat(2 ** 20))), { code: "limit_exceeded" });
 });
 
 test("a key file reads the same however it was saved", () => {

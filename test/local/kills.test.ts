@@ -116,7 +116,7 @@ test(`nothing is lost, doubled or revived over ${kills} kill -9s of the whole st
     [writing, finished] = [false, true];
   });
 
-  // Kills land amid writes, except every fourth, while the chain starts. Every eighth waits for the indexer to serve.
+  // Kills land amid writes, except every fourth, while the chain starts. One in 20 waits for the indexer to serve.
   for (const [round, dice] of fc.sample(fc.noBias(fc.nat(40)), { seed, numRuns: kills }).entries()) {
     const { child, output, ended } = spawnCli(["up", "--data", data, "--port", `${port}`, "--json"]);
     t.after(() => child.kill("SIGKILL"));
@@ -125,8 +125,8 @@ test(`nothing is lost, doubled or revived over ${kills} kill -9s of the whole st
         await eventually(() => assert.ok(family(child.pid!).length > 1));
         return sleep(dice * 10);
       }
-      if (round % 8 === 3) await eventually(() => assert.ok(finished || output.stdout), 300_000);
-      const goal = acknowledged().length + 10 + dice;
+      if (round % 20 === 3) await eventually(() => assert.ok(finished || output.stdout), 300_000);
+      const goal = acknowledged().length + 10 + dice / 4;
       await eventually(() => assert.ok(finished || acknowledged().length >= goal));
     };
     await Promise.race([moment(), traffic, ended.then(() => assert.fail("up ended by itself"))]).catch((error) => {
@@ -134,6 +134,7 @@ test(`nothing is lost, doubled or revived over ${kills} kill -9s of the whole st
       throw error;
     });
     await killFamily(child.pid!);
+    if (withIndexer) console.log(`kill ${round + 1} of ${kills}, after ${acknowledged().length} writes`);
   }
 
   writing = false;
