@@ -1,9 +1,8 @@
-import { readFileSync } from "node:fs";
 import type { OperatorOptions, S3Options } from "../operator/index.ts";
 import type { StorageOptions } from "../operator/storage.ts";
-import { messageOf, SaihmError } from "../protocol/errors.ts";
+import { SaihmError } from "../protocol/errors.ts";
 import { type HolderId, parseId } from "../protocol/ids.ts";
-import { userPath } from "../system/files.ts";
+import { readUserText } from "../system/user-files.ts";
 import type { ChainFlags } from "./chain-flags.ts";
 import type { OutputOptions } from "./output.ts";
 
@@ -14,6 +13,7 @@ type Passed =
   | "storedBytes"
   | "gasPerDay"
   | "confirmations"
+  | "batchGas"
   | "readReceipts"
   | "publishEnvelopes";
 type Texts =
@@ -45,18 +45,8 @@ export async function serviceOptionsFrom(
   flags: OperatorFlags,
 ): Promise<Omit<OperatorOptions, "data" | "deployment" | "rpcUrls" | "relayerKey">> {
   const [{ serviceUrl }, { parseUnits }] = await Promise.all([import("../http/client.ts"), import("viem")]);
-  const {
-    host,
-    port,
-    writesPerDay,
-    storedBytes,
-    gasPerDay,
-    confirmations,
-    readReceipts,
-    publishEnvelopes,
-    rate,
-    burst,
-  } = flags;
+  const { host, port, writesPerDay, storedBytes, gasPerDay, rate, burst } = flags;
+  const { confirmations, batchGas, readReceipts, publishEnvelopes } = flags;
   const url = (value: string | undefined, flag: string): string | undefined => value && serviceUrl(value, flag);
   const amount = (value: string | undefined, flag: string, decimals: number): bigint | undefined => {
     if (value === undefined) return undefined;
@@ -65,7 +55,7 @@ export async function serviceOptionsFrom(
   };
   if (burst && !rate) throw new SaihmError("invalid_argument", "--burst needs --rate");
   return {
-    ...{ host, port, writesPerDay, storedBytes, gasPerDay, confirmations, readReceipts, publishEnvelopes },
+    ...{ host, port, writesPerDay, storedBytes, gasPerDay, confirmations, batchGas, readReceipts, publishEnvelopes },
     publicUrl: url(flags.publicUrl, "--public-url"),
     publicRpcUrl: url(flags.publicRpc, "--public-rpc"),
     graphqlUrl: url(flags.graphql, "--graphql"),
@@ -98,13 +88,9 @@ function bucketFrom(prefix: string): S3Options | undefined {
 }
 
 function readAllowlist(path: string): HolderId[] {
-  let text: string;
-  try {
-    text = readFileSync(userPath(path), "utf8");
-  } catch (cause) {
-    throw new SaihmError("invalid_argument", `cannot read the allowlist: ${messageOf(cause)}`, { cause });
-  }
-  return text.split(/\r\n?|\n/).flatMap((line, index) => {
+  // Room for a million holders, each with a comment.
+  const lines = readUserText(path, { maxBytes: 2 ** 27 }).split("\n");
+  return lines.flatMap((line, index) => {
     const entry = line.replace(/#.*/, "").trim();
     return entry ? [parseId<HolderId>(entry, `line ${index + 1} of the allowlist`)] : [];
   });

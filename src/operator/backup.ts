@@ -141,7 +141,10 @@ function countCells(storage: StorageOptions, state: Tables["cells"]["state"]): P
 async function withDatabase<T>(storage: StorageOptions, work: (db: Database<Tables>) => Promise<T>): Promise<T> {
   const db = await openDatabase(storage);
   try {
-    return await work(db);
+    const result = await work(db);
+    // libsql leaves its log behind when it closes, and a copy should be whole in one file.
+    await db.scrub();
+    return result;
   } finally {
     await db.close();
   }

@@ -58,7 +58,11 @@ export class Calls {
   }
 
   /** Gives the encoded answer, or throws the refusal. */
-  async answer(call: Call): Promise<Uint8Array> {
+  answer(call: Call): Promise<Uint8Array> {
+    return this.#context.convoy.track(this.#answer(call));
+  }
+
+  async #answer(call: Call): Promise<Uint8Array> {
     const started = performance.now();
     const request = await this.#context.directory.authenticate(call);
     let [outcome, charged] = ["failed", false];
@@ -116,7 +120,9 @@ export class Calls {
     const waitMs = early ? 0 : this.#context.settings.anchorWaitMs;
     const anchored = this.#parts.outcomes.wait(receiptId, waitMs, { mayBeSettled: repeat || early });
     this.#parts.anchorer.wake();
-    const [txHash] = await Promise.all([anchored, takesAway(operation) && this.#leaveNoCopy(subjectId as CellId)]);
+    // Anyone can send a repeat, so it starts no work. What its first copy left undone is the sweeper's.
+    const erasing = takesAway(operation) && !repeat && this.#leaveNoCopy(subjectId as CellId);
+    const [txHash] = await Promise.all([anchored, erasing]);
 
     const receipt = {
       receiptId,

@@ -3,6 +3,7 @@ import { deploymentId } from "../chain/deployment.ts";
 import type { Database } from "../sql/database.ts";
 import { ChainView } from "./anchoring/chain-view.ts";
 import { Mirror } from "./anchoring/mirror.ts";
+import { Convoy } from "./convoy.ts";
 import { Directory } from "./directory.ts";
 import { Metrics } from "./metrics.ts";
 import type { Settings } from "./options.ts";
@@ -22,6 +23,7 @@ export interface Context {
   client: ChainClient;
   view: ChainView;
   mirror: Mirror;
+  convoy: Convoy;
   metrics: Metrics;
 }
 
@@ -42,7 +44,18 @@ export async function openContext(settings: Settings): Promise<Context> {
     await db.scrub();
     const verifier = new Verifier(log);
     const directory = new Directory(db, verifier, deploymentId(deployment), settings.enrolment);
-    return { settings, db, tiers, verifier, directory, client, view, mirror, metrics: new Metrics() };
+    return {
+      settings,
+      db,
+      tiers,
+      verifier,
+      directory,
+      client,
+      view,
+      mirror,
+      convoy: new Convoy(),
+      metrics: new Metrics(),
+    };
   } catch (error) {
     await db.close();
     throw error;

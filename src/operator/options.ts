@@ -39,6 +39,8 @@ export interface OperatorOptions extends StorageOptions, Pick<TransactorOptions,
 
   /** Blocks that must hold a receipt, its own included, before it is acknowledged. */
   confirmations?: number | undefined;
+  /** The most gas that a batch could take, at worst. The default fits a block of any common chain. */
+  batchGas?: number | undefined;
   /** How long a write waits for its anchor before it is answered as only accepted. */
   anchorWaitMs?: number | undefined;
   /** How old the operator's view of the chain may be when it answers a call. */
@@ -51,7 +53,7 @@ export interface OperatorOptions extends StorageOptions, Pick<TransactorOptions,
 }
 
 type Defaulted =
-  "log" | "enrolment" | "confirmations" | "anchorWaitMs" | "chainAgeMs" | "lowBalance" | "slaMilliseconds";
+  "log" | "enrolment" | "confirmations" | "batchGas" | "anchorWaitMs" | "chainAgeMs" | "lowBalance" | "slaMilliseconds";
 export type Settings = OperatorOptions & { [Name in Defaulted]: NonNullable<OperatorOptions[Name]> };
 
 /** An operator that strangers can reach has these limits until it sets its own. */
@@ -73,6 +75,7 @@ export function settingsOf(options: OperatorOptions): Settings {
     log: silentLog,
     enrolment: "open",
     confirmations: 1,
+    batchGas: 20_000_000,
     anchorWaitMs: 40_000,
     // A node on this machine can be asked on every call.
     chainAgeMs: nearNode ? 0 : 1_000,

@@ -106,12 +106,13 @@ export class Database<Tables> {
 
   async #commit(group: Write<Tables>[]): Promise<void> {
     const outcomes: (() => void)[] = [];
-    const settle = group.length === 1 ? alone : underSavepoint;
+    const grouped = group.length > 1;
+    const settle = grouped ? underSavepoint : alone;
     const runAll = async (tx: Kysely<Tables>): Promise<void> => {
       for (const write of group) outcomes.push(await settle(tx, write));
     };
     try {
-      await this.#driver.transaction(runAll, { durable: group.some(({ durable }) => durable) });
+      await this.#driver.transaction(runAll, { durable: group.some(({ durable }) => durable), grouped });
       for (const announce of outcomes) announce();
     } catch (error) {
       for (const write of group) write.reject(error);

@@ -3,6 +3,7 @@ import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Kysely, SqliteDialect, type SqliteStatement } from "kysely";
 import Libsql from "libsql";
+import AsyncLibsql from "libsql/promise";
 import { LRUCache } from "lru-cache";
 import { asBuffer } from "../protocol/bytes.ts";
 import { hasCode } from "../protocol/errors.ts";
@@ -36,13 +37,14 @@ export async function openSqlite<Tables>(path: string): Promise<Driver<Tables>> 
   return {
     dialect: "sqlite",
     read,
-    async transaction(work, { durable }): Promise<void> {
+    async transaction(work, { durable, grouped }): Promise<void> {
       // In WAL mode `normal` leaves the flush to the next durable commit or checkpoint, and risks no corruption.
       if (!durable) writer.exec("pragma synchronous = normal");
       try {
         await whenFree(() => writer.exec("begin immediate"));
         await work(write);
-        writer.exec("commit");
+        if (grouped) await execOffThread(writer, "commit");
+        else writer.exec("commit");
       } catch (error) {
         if (writer.inTransaction) writer.exec("rollback");
         throw error;
@@ -65,6 +67,14 @@ export async function openSqlite<Tables>(path: string): Promise<Driver<Tables>> 
       if (writer.open) writer.close();
     },
   };
+}
+
+/**
+ * Runs a statement on libsql's own thread, so that the event loop goes on while a commit writes and flushes. Both of
+ * libsql's classes wrap the same native handle. The asynchronous one cannot serve throughout: Kysely prepares at once.
+ */
+function execOffThread(connection: Libsql.Database, sql: string): Promise<void> {
+  return AsyncLibsql.prototype.exec.call(connection, sql);
 }
 
 /** Waits for another process's lock on a timer. SQLite's own busy wait would stall the event loop. */

@@ -59,6 +59,21 @@ export async function startCluster(shared: boolean) {
       for (const relay of relays) relay.mend();
     };
 
+  /** Anvil's snapshots race with its mining, and can leave a state that no block led to. */
+  async function betweenBlocks<T>(work: () => Promise<T>) {
+    await chain.rpc("evm_setAutomine", [false]);
+    await chain.rpc("evm_mine");
+    const result = await work();
+    await mineAgain();
+    return result;
+  }
+
+  async function mineAgain() {
+    await chain.rpc("evm_setAutomine", [true]);
+    // A transaction may have slipped into the pool in between.
+    await chain.rpc("evm_mine");
+  }
+
   const faults: Record<string, Fault> = {
     async "kill a replica"(dice, meanwhile) {
       // Two times in three it is the one that anchors.
@@ -73,16 +88,14 @@ export async function startCluster(shared: boolean) {
       await eventually(async () => assert.notEqual((await chain.rpc("txpool_status")).pending, "0x0"));
       await meanwhile();
       await chain.rpc("anvil_dropAllTransactions");
-      await chain.rpc("evm_setAutomine", [true]);
-      // One may have slipped into the pool in between.
-      await chain.rpc("evm_mine");
+      await mineAgain();
     },
     async "reorg the chain"(dice, meanwhile) {
-      const fork = await chain.rpc("evm_snapshot");
+      const fork = await betweenBlocks(() => chain.rpc("evm_snapshot"));
       const height = await chain.client.getBlockNumber();
       await eventually(async () => assert.ok((await chain.client.getBlockNumber()) > height + BigInt(dice % 4)));
       await meanwhile();
-      assert.equal(await chain.rpc("evm_revert", [fork]), true);
+      assert.equal(await betweenBlocks(() => chain.rpc("evm_revert", [fork])), true);
       // The new branch may be shorter or longer than the old.
       await chain.rpc("anvil_mine", [1 + (dice % 20)]);
     },

@@ -70,11 +70,12 @@ async function injectFaults({ faults }: Cluster, writes: () => number) {
   };
   const progress = (more: number) => {
     const goal = writes() + more;
-    return eventually(() => assert.ok(writes() >= goal, "writes have stopped"));
+    return eventually(() => assert.ok(writes() >= goal, `writes stopped after ${JSON.stringify(injected)}`));
   };
 
   await progress(2 * holderCount);
   for (const [round, [which, dice, other]] of rolls(0, Math.max(faultCount, kinds.length)).entries()) {
+    if (Object.values(injected).reduce((sum, count) => sum + count) >= Math.max(faultCount, kinds.length)) break;
     const kind = kinds[round] ?? kinds[which % kinds.length];
     const second = cuts[other % cuts.length];
     const hold = () => sleep(100 + (other % 700));

@@ -1,16 +1,18 @@
 import assert from "node:assert/strict";
 import { it } from "node:test";
-import { parseGwei } from "viem";
+import { numberToHex, parseGwei } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
-import { addRelayer, removeRelayer } from "../../src/chain/calls.ts";
+import { addRelayer, removeRelayer, rotateKek } from "../../src/chain/calls.ts";
 import { findEvents } from "../../src/chain/events.ts";
 import { chainLimits } from "../../src/chain/networks.ts";
 import { isBlacklisted } from "../../src/chain/reads.ts";
 import { Transactor } from "../../src/chain/transactor.ts";
+import { ChainView } from "../../src/operator/anchoring/chain-view.ts";
 import { startChain } from "../support/chain.ts";
 import { contents, refuses, testOperator } from "../support/operator.ts";
 import { startRelay } from "../support/proxy.ts";
-import { relayerFor } from "../support/relayer.ts";
+import { rawHolder } from "../support/raw-holder.ts";
+import { forgedItem, randomId, relayerFor } from "../support/relayer.ts";
 import { eventually } from "../support/waiting.ts";
 
 /** A chain and an operator for one test, with a relay between them that can be cut. */
@@ -142,7 +144,8 @@ it("rejects the one request that the contracts refuse, and anchors the rest of i
   await admin.send(addRelayer(chain.deployment, relayer.address));
 
   await vote;
-  assert.equal(new Set((await Promise.all([...early, ...late])).map(({ txHash }) => txHash)).size, 1);
+  const transactions = async (calls) => new Set((await Promise.all(calls)).map(({ txHash }) => txHash)).size;
+  assert.deepEqual(await Promise.all([early, late, [...early, ...late]].map(transactions)), [1, 1, 2]);
   assert.equal(await operator.metric("pending_receipts"), 0);
 });
 
@@ -197,4 +200,69 @@ it("obeys a FORGET that another relayer anchored, from the very next recall", as
   await relayerFor(chain).anchor({ record, cellProof: { sequence: 1, remember, proof: [] } });
   assert.deepEqual(await contents(holder), []);
   assert.equal((await holder.remember("and on we go")).anchored, true);
+});
+
+it("never rejects a forget on the word of a node that is a block behind", async (t) => {
+  const { chain, operator, alice } = await setUp(t);
+  const { cellId } = await alice.remember("to go");
+  let lagging = 2;
+  const request = async ({ method, params }, options) => {
+    const behind = /eth_(call|estimateGas)/.test(method) && params[0].from && lagging-- > 0;
+    const at = behind && numberToHex((await chain.client.getBlockNumber()) - 1n);
+    return chain.client.request({ method, params: at ? [params[0], at] : params }, options);
+  };
+  await operator.restart({ client: { ...chain.client, request } });
+  await alice.forget(cellId);
+  assert.deepEqual([lagging < 0, await isBlacklisted(chain.client, chain.deployment, cellId)], [true, true]);
+});
+
+it("does not anchor a receipt again when a reorg takes away only a replay of it", async (t) => {
+  const { chain, operator, alice, receiptIds } = await setUp(t);
+  const first = await alice.remember("once");
+  const fork = await chain.rpc("evm_snapshot");
+  const [record] = await findEvents(chain.client, chain.deployment, { types: ["ReceiptAnchored"] });
+  await relayerFor(chain).anchor({ record });
+  assert.partialDeepStrictEqual(await alice.status(), { bfsi_R: 2, bfsi_M: 1 });
+  await chain.rpc("evm_revert", [fork]);
+  await eventually(async () => assert.equal(await operator.metric("reorgs_total"), 1));
+  const second = await alice.remember("twice");
+  assert.deepEqual(await receiptIds(), [first.receiptId, second.receiptId]);
+});
+
+it("cuts batches by their gas", async (t) => {
+  const { chain, operator, relayer, pending } = await setUp(t, { batchGas: 1_000_000 });
+  await chain.rpc("anvil_setBalance", [relayer.address, "0x0"]);
+  for (let count = 0; count < 12; count++) {
+    const newcomer = rawHolder(operator.url, chain.deployment);
+    assert.equal((await newcomer.send({ ...newcomer.remember("a first memory"), early: true })).code, "ok");
+  }
+  await chain.rpc("anvil_setBalance", [relayer.address, `0x1${"0".repeat(20)}`]);
+  await pending(0);
+  const batches = await findEvents(chain.client, chain.deployment, { types: ["BatchAnchored"] });
+  for (const { txHash: hash } of batches) assert.ok((await chain.client.getTransaction({ hash })).gas <= 1_000_000n);
+  assert.ok(batches.length > 1 && batches.some(({ count }) => count > 5));
+});
+
+it("asks the contracts nothing after its own batch, and still sees what else a block changes", async (t) => {
+  const chain = await startChain();
+  t.after(chain.stop);
+  const clock = t.mock.method(performance, "now", () => 0);
+  const readContract = t.mock.fn(chain.client.readContract);
+  const view = await ChainView.open({ ...chain.client, readContract }, chain.deployment);
+  readContract.mock.resetCalls();
+  const { head, txHash } = await relayerFor(chain).anchor(forgedItem(randomId()));
+  view.noteOwnBatch(txHash, head);
+  assert.deepEqual([(await view.refresh()).head, readContract.mock.callCount()], [head, 0]);
+
+  const rotate = () => new Transactor(chain.client, chain.adminKey).send(rotateKek(chain.deployment));
+  await rotate();
+  assert.equal((await view.refresh()).kek.current, 2);
+  await rotate();
+  await chain.rpc("evm_mine");
+  assert.equal((await view.refresh()).kek.current, 3);
+
+  readContract.mock.resetCalls();
+  clock.mock.mockImplementation(() => 5_000);
+  await view.refresh();
+  assert.equal(readContract.mock.callCount(), 2, "an answer is not trusted for ever");
 });

@@ -4,7 +4,10 @@ import { pino } from "pino";
 import { findEvents } from "../../src/chain/events.ts";
 import { startOperator } from "../../src/operator/index.ts";
 import { settingsOf } from "../../src/operator/options.ts";
+import { recallBodyFormat } from "../../src/protocol/messages.ts";
 import { Identity } from "../../src/protocol/secret/identity.ts";
+import { statusFormat } from "../../src/protocol/status.ts";
+import { nowSeconds } from "../../src/protocol/time.ts";
 import { startChain } from "../support/chain.ts";
 import { contents, refuses, testOperator } from "../support/operator.ts";
 import { rawHolder } from "../support/raw-holder.ts";
@@ -55,6 +58,45 @@ it("limits each holder's rate with a retry time, and forged calls use up nobody'
   assert.equal(code, "rate_limited");
   assert.ok(Number(headers["retry-after"]) > 800);
   assert.equal((await bob.send(status(bob))).code, "ok");
+});
+
+it("charges a holder nothing when others replay its public requests, and keeps them out of prs", async (t) => {
+  const operator = await operatorWith(t, { rateLimit: { perSecond: 0.001, burst: 2 }, slaMilliseconds: 10 ** 9 });
+  const alice = rawHolder(operator.url, chain.deployment);
+  const stored = alice.remember("to go");
+  await alice.send(stored);
+  const stale = alice.sign({ operation: "STATUS", timestamp: nowSeconds() - 1_000 });
+  const attestation = alice.sign({ operation: "ATTEST", terms: { throughOrdinal: 0, disowned: [] } });
+  for (let round = 0; round < 3; round++) {
+    const answers = await Promise.all([stored, stale, attestation].map(alice.send));
+    assert.deepEqual(
+      answers.map(({ code }) => code),
+      ["ok", "stale_request", "invalid_argument"],
+    );
+  }
+  assert.equal((await alice.send(alice.sign({ operation: "FORGET", subjectId: stored.subjectId }))).code, "ok");
+
+  await operator.restart({ slaMilliseconds: 0 });
+  const status = async () => statusFormat.decode((await alice.send(alice.sign({ operation: "STATUS" }))).answer);
+  await status();
+  assert.equal((await status()).prs, 2 / 3);
+});
+
+it("answers a read only once where its envelope is published", async (t) => {
+  const operator = await operatorWith(t, { readReceipts: true, publishEnvelopes: true });
+  const alice = rawHolder(operator.url, chain.deployment);
+  const read = alice.sign({ operation: "RECALL", body: recallBodyFormat.encode({ cursor: 0 }) });
+  assert.deepEqual([(await alice.send(read)).code, (await alice.send(read)).code], ["ok", "stale_request"]);
+});
+
+it("counts a share's keys as stored bytes, and a read's receipt as no write", async (t) => {
+  const operator = await operatorWith(t, { readReceipts: true, writesPerDay: 3, storedBytes: 5_500 });
+  const [alice, bob] = [await operator.enrolled(), await operator.enrolled()];
+  for (let round = 0; round < 3; round++) await alice.recall();
+  const { cellId } = await alice.remember("one");
+  const share = () => alice.share({ cellId, grantees: bob.holderId, mode: "PERMANENT" });
+  await share();
+  await refuses(share(), "quota_exceeded");
 });
 
 it("has the client wait out a short rate limit", async (t) => {

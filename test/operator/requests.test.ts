@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { request } from "node:http";
+import { join } from "node:path";
 import { after, before, describe, it } from "node:test";
 import fc from "fast-check";
+import Libsql from "libsql";
 import { readHead } from "../../src/chain/reads.ts";
 import { exchange } from "../../src/http/client.ts";
 import { cellFormat, cellSigningInput } from "../../src/protocol/cell.ts";
@@ -20,9 +22,9 @@ import {
 } from "../../src/protocol/messages.ts";
 import { nowSeconds } from "../../src/protocol/time.ts";
 import { startChain } from "../support/chain.ts";
-import { filesUnder } from "../support/folders.ts";
 import { testOperator } from "../support/operator.ts";
 import { postCall, rawHolder } from "../support/raw-holder.ts";
+import { eventually } from "../support/waiting.ts";
 
 let chain;
 let operator;
@@ -32,7 +34,7 @@ before(async () => {
   chain = await startChain();
   operator = await testOperator(chain);
   [alice, bob] = [rawHolder(operator.url, chain.deployment), rawHolder(operator.url, chain.deployment)];
-  for (const holder of [alice, bob]) assert.equal((await holder.send(holder.sign({ operation: "STATUS" }))).code, "ok");
+  for (const holder of [alice, bob]) assert.equal((await holder.send(holder.remember("hello"))).code, "ok");
 });
 after(async () => {
   await operator.stop();
@@ -41,11 +43,18 @@ after(async () => {
 
 const flipped = (bytes, at = 0) => Uint8Array.from(bytes, (byte, index) => (index === at ? byte ^ 1 : byte));
 
-/** Runs `work`, and checks that neither the chain nor the storage tier nor the queue has changed. */
+const connections = {};
+function count(file, table) {
+  connections[file] ??= new Libsql(join(operator.options.data, file), { timeout: 60_000 });
+  return connections[file].prepare(`select count(*) from ${table}`).raw().all();
+}
+
+/** Runs `work`, and checks that neither the chain nor the storage tier nor the tables have changed. */
 async function changesNothing(work) {
   const state = async () => [
     await readHead(chain.client, chain.deployment),
-    filesUnder(operator.options.data).map(({ path }) => path),
+    count("cells/cells.sqlite", "objects"),
+    ...["requests", "cells", "shares", "wrapped_keys"].map((table) => count("operator.sqlite", table)),
     await operator.metric("pending_receipts"),
   ];
   const before = await state();
@@ -143,6 +152,14 @@ describe("a signed request that breaks a rule", () => {
       assert.equal(await share({}, 2), "malformed");
       assert.equal(await share({ cellId: "ab".repeat(32) }), "cell_not_found");
     });
+  });
+
+  it("cannot reuse a proposal's id", async () => {
+    await alice.send(alice.remember("eligible"));
+    const propose = (payload) =>
+      alice.send(alice.sign({ operation: "PROPOSE", nonce: new Uint8Array(16), terms: { scope: "signal", payload } }));
+    assert.equal((await propose("{}")).code, "ok");
+    await changesNothing(async () => assert.equal((await propose('{"n":2}')).code, "already_stored"));
   });
 
   it("cannot take over a cell by signing its ciphertext anew", async () => {
@@ -267,6 +284,17 @@ describe("hostile input", () => {
     outgoing.write(Buffer.alloc(maxCallBytes + 1));
     assert.equal((await once(outgoing, "response"))[0].statusCode, 413);
     outgoing.destroy();
+  });
+
+  it("cannot hold more than 64 large bodies at once, nor keep small calls out with them", async () => {
+    const headers = { "content-type": cborType, "content-length": maxCallBytes };
+    const stalled = Array.from({ length: 65 }, () => request(`${operator.url}/v1/calls`, { method: "POST", headers }));
+    for (const outgoing of stalled) outgoing.on("error", () => {}).write("x");
+    const [refusal] = await Promise.any(stalled.map((outgoing) => once(outgoing, "response")));
+    assert.deepEqual([refusal.statusCode, refusal.headers["retry-after"]], [429, "1"]);
+    assert.equal((await alice.send(alice.remember("small"))).code, "ok");
+    for (const outgoing of stalled) outgoing.destroy();
+    await eventually(async () => assert.equal((await alice.send(alice.remember("x".repeat(100_000)))).code, "ok"));
   });
 
   it("gets a refusal in JSON on any other route, and for any other content type", async () => {

@@ -97,3 +97,13 @@ for (const [tier, start] of Object.entries({
     });
   });
 }
+
+it("offers LOCAL beside a bucket, except to replicas, which share no disk", async () => {
+  const s3 = { bucket: "cells", endpoint: "http://127.0.0.1:1", accessKeyId: "id", secretAccessKey: "secret" };
+  const offered = async (storage) => (await openTiers({ data: scratchFolder(), ...storage })).offered;
+  const databaseUrl = "postgres://127.0.0.1:1/unused";
+  assert.deepEqual(await offered({ s3 }), ["S3", "LOCAL"]);
+  assert.deepEqual(await offered({ s3, databaseUrl }), ["S3"]);
+  assert.deepEqual(await offered({ s3, databaseUrl, tiers: ["LOCAL", "S3"] }), ["LOCAL", "S3"]);
+  await refuses(offered({ tiers: ["S3"] }), "invalid_argument", /not configured/);
+});

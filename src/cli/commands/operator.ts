@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { chainLimits } from "../../chain/networks.ts";
 import { stopRequested } from "../../system/shutdown.ts";
 import { addCommand, integer, port } from "../arguments.ts";
 import { chainFrom, privateKeyFrom, withChainFlags } from "../chain-flags.ts";
@@ -29,6 +30,11 @@ export function addOperatorCommands(program: Command): void {
       "--confirmations <n>",
       "blocks that must hold a receipt before it is acknowledged (default: 1)",
       integer(1, 1000),
+    )
+    .option(
+      "--batch-gas <n>",
+      "the most gas that a batch could take (default: 20000000)",
+      integer(1_000_000, chainLimits.callGas),
     )
     .option("--anchor-wait <seconds>", "how long a write waits for its anchor (default: 40)", integer(1, 45))
     .option("--bump-after <seconds>", "how long a transaction waits before its fee is raised (default: 30)", integer(1))

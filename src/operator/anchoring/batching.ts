@@ -17,8 +17,8 @@ import type { Context } from "../context.ts";
 import { headAfter, lastBatch, recordsOf } from "../store/batches.ts";
 import type { Tables, Tx } from "../store/tables.ts";
 
-/** Room is left for the transaction around the calldata. The gas fits a block of any common chain. */
-const batchLimits = { bytes: chainLimits.transactionBytes - 1024, gas: 20_000_000, requests: 1000 };
+/** Room is left for the transaction around the calldata. */
+const batchLimits = { bytes: chainLimits.transactionBytes - 1024, requests: 1000 };
 
 export interface Batch {
   /** The head that it follows. */
@@ -54,7 +54,7 @@ export async function nextBatch(parts: Parts): Promise<Batch | undefined> {
       const repeat = record.operation === "REMEMBER" && remembering.has(record.holderId);
       size.gas += itemGas(repeat ? { ...item, record: { ...record, operation: "STATUS" } } : item);
       size.bytes += itemBytes(item);
-      if (batch.items.length > 0 && (size.bytes > batchLimits.bytes || size.gas > batchLimits.gas)) break;
+      if (batch.items.length > 0 && (size.bytes > batchLimits.bytes || size.gas > parts.settings.batchGas)) break;
       if (record.operation === "REMEMBER") remembering.add(record.holderId);
       batch.items.push(item);
     }

@@ -1,6 +1,6 @@
 import type { Hex } from "viem";
 import type { Head } from "../../chain/batch.ts";
-import type { Block } from "../../chain/blocks.ts";
+import { type Block, readBlock } from "../../chain/blocks.ts";
 import type { ChainClient } from "../../chain/client.ts";
 import type { Deployment } from "../../chain/deployment.ts";
 import { onChain } from "../../chain/errors.ts";
@@ -20,10 +20,14 @@ export interface Snapshot {
 /** How long a call waits for a fresher view before it makes do with the last. */
 const patienceMs = 2_000;
 
+/** For how long the contracts' answers are carried forward. One given in the middle of a reorg may be of another branch. */
+const trustMs = 5_000;
+
 /** What the operator last saw of the chain. */
 export class ChainView {
   #snapshot: Snapshot;
   #seenAt = performance.now();
+  #askedAt = performance.now();
   #failingSince: number | undefined;
   #ownBatch: { txHash: Hex; head: Head } | undefined;
   readonly #client: ChainClient;
@@ -64,7 +68,9 @@ export class ChainView {
     const started = performance.now();
     try {
       const block = await latestBlock(this.#client);
-      this.#snapshot = this.#inferred(block) ?? (await snapshotAt(this.#client, this.#deployment, block));
+      const inferred = started - this.#askedAt < trustMs ? this.#inferred(block) : undefined;
+      this.#snapshot = inferred ?? (await snapshotAt(this.#client, this.#deployment, block));
+      if (!inferred) this.#askedAt = started;
       this.#seenAt = started;
       this.#failingSince = undefined;
       return this.#snapshot;
@@ -91,7 +97,7 @@ export class ChainView {
   }
 
   /** The contracts need not be asked about the very next block, if it holds nothing but our own batch. */
-  #inferred(block: Awaited<ReturnType<typeof latestBlock>>): Snapshot | undefined {
+  #inferred(block: Block): Snapshot | undefined {
     const before = this.#snapshot;
     if (block.hash === before.block.hash) return before;
     if (block.parentHash !== before.block.hash || block.transactions.length > 1) return undefined;
@@ -101,11 +107,10 @@ export class ChainView {
   }
 }
 
-async function latestBlock(client: ChainClient): Promise<Block & { parentHash: Hex; transactions: unknown[] }> {
-  const block = await onChain(client.request({ method: "eth_getBlockByNumber", params: ["latest", false] }));
-  if (!block?.hash) throw new SaihmError("chain_unreachable", "the node has no latest block");
-  const { hash, parentHash, transactions } = block;
-  return { number: Number(block.number), timestamp: Number(block.timestamp), hash, parentHash, transactions };
+async function latestBlock(client: ChainClient): Promise<Block> {
+  const block = await readBlock(client, "latest");
+  if (!block) throw new SaihmError("chain_unreachable", "the node has no latest block");
+  return block;
 }
 
 async function snapshotAt(client: ChainClient, deployment: Deployment, block: Block): Promise<Snapshot> {

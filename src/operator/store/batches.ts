@@ -81,7 +81,9 @@ export async function appendBatch(tx: Tx, batch: LandedBatch): Promise<void> {
 /** Forgets the batches after `kept`, whose requests then wait for the chain again. Nothing erased comes back. */
 export async function rewindTo(tx: Tx, kept: BatchRow | undefined): Promise<void> {
   const { batchCount, receiptCount } = headAfter(kept);
-  const orphaned = tx.selectFrom("receipts").select("receipt_id").where("ordinal", ">", receiptCount);
+  // A lost replay leaves its original on chain, and that must not be anchored again.
+  const lost = tx.selectFrom("receipts").select("receipt_id").where("ordinal", ">", receiptCount);
+  const orphaned = lost.where("signed", "=", 1);
   const requests = tx.selectFrom("requests").select(["position", "receipt_id"]).where("receipt_id", "in", orphaned);
   await tx
     .insertInto("pending")

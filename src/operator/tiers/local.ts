@@ -41,6 +41,9 @@ export function localTier(folder: string): Tier {
       await (await open()).write((tx) => tx.deleteFrom("objects").where("key", "=", key).execute());
       if (!(await scrub())) throw new Error("another process holds the write-ahead log, which still has the bytes");
     },
-    close: async () => (await opening?.catch(() => undefined))?.close(),
+    async close(): Promise<void> {
+      const db = await opening?.catch(() => undefined);
+      await db?.scrub().finally(() => db.close());
+    },
   };
 }

@@ -24,6 +24,7 @@ export const remember: Admit<"REMEMBER"> = async (context, request) => {
   const { cell: encoded, wrappedKey } = rememberBodyFormat.decode(request.body);
   const cell = cellFormat.decode(encoded);
   await checkCell(context, cell, request);
+  await context.convoy.join();
   await checkKek(context, cell.kekVersion);
   if (!tiers.offered.includes(cell.tier)) {
     throw new SaihmError("unknown_tier", `this operator's storage tiers are ${tiers.offered.join(", ")}`);
