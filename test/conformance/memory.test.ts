@@ -1,7 +1,7 @@
 // The MUSTs of draft-saihm-memory-protocol-01 that hold for the whole product, and so belong to no one part's suite.
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { after, test } from "node:test";
+import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { findEvents } from "../../src/chain/events.ts";
 import { isBlacklisted, readHead } from "../../src/chain/reads.ts";
@@ -13,22 +13,15 @@ import { pageFormat, recallBodyFormat } from "../../src/protocol/messages.ts";
 import { deriveIdentityKey, Identity } from "../../src/protocol/secret/identity.ts";
 import { nowSeconds } from "../../src/protocol/time.ts";
 import { flipped, idOf, terms } from "../protocol/samples.ts";
-import { startChain } from "../support/chain.ts";
 import { filesUnder } from "../support/folders.ts";
-import { contents, testOperator } from "../support/operator.ts";
+import { contents } from "../support/operator.ts";
 import { startRelay } from "../support/proxy.ts";
 import { rawHolder } from "../support/raw-holder.ts";
 import { eventually } from "../support/waiting.ts";
+import { chain, operator } from "./scene.ts";
+import "./formats.ts";
 
-const chain = await startChain();
 const { client, deployment } = chain;
-const operator = await testOperator(chain);
-const tiers = await openTiers(operator.options);
-after(async () => {
-  await tiers.close();
-  await operator.stop();
-  await chain.stop();
-});
 
 const receipts = (key?) => findEvents(client, deployment, { types: ["ReceiptAnchored"], key });
 const placeOf = ({ holderId }, { cellId }) => ({ tier: "LOCAL", holder_id: holderId, cell_id: cellId });
@@ -137,7 +130,9 @@ test("the blacklist is the cellIds of the chain's FORGET receipts", async () => 
   }
 });
 
-test("a reader rejects a cell whose nonce, ciphertext or KEK version was changed in storage", async () => {
+test("a reader rejects a cell whose nonce, ciphertext or KEK version was changed in storage", async (t) => {
+  const tiers = await openTiers(operator.options);
+  t.after(() => tiers.close());
   const alice = await operator.holder();
   const changes = [
     (cell: Cell) => ({ cellNonce: flipped(cell.cellNonce, -1) }),
@@ -160,7 +155,8 @@ test("a reader rejects a cell whose nonce, ciphertext or KEK version was changed
 test("no text, query, seed, identity key or DEK reaches the operator or the chain, even with every request published", async (t) => {
   await operator.restart({ publishEnvelopes: true, readReceipts: true });
   const relay = await startRelay(operator.url, { record: true });
-  t.after(() => Promise.all([relay.stop(), operator.restart()]));
+  const tiers = await openTiers(operator.options);
+  t.after(() => Promise.all([relay.stop(), tiers.close(), operator.restart()]));
   const seed = randomBytes(32);
   const [alice, bob] = [await operator.holder({ seed, operatorUrl: relay.url }), await operator.enrolled()];
   const { cellId } = await alice.remember("the vault's code is 4417", { tags: ["confidential"] });

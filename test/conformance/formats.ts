@@ -1,17 +1,11 @@
+// Run by memory.test.ts, on its chain.
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { after, test } from "node:test";
+import { test } from "node:test";
 import { findEvents } from "../../src/chain/events.ts";
-import { startChain } from "../support/chain.ts";
-import { contents, testOperator } from "../support/operator.ts";
+import { contents } from "../support/operator.ts";
+import { chain, operator } from "./scene.ts";
 import { hash, secondClient } from "./second-client.ts";
-
-const chain = await startChain();
-const operator = await testOperator(chain);
-after(async () => {
-  await operator.stop();
-  await chain.stop();
-});
 
 const hex = (bytes: Buffer) => bytes.toString("hex");
 const lastEvent = async (type) => (await findEvents(chain.client, chain.deployment, { types: [type] })).at(-1);
