@@ -5,8 +5,11 @@ import { type Address, encodeAbiParameters, pad, parseAbiParameters, zeroAddress
 import { generatePrivateKey, privateKeyToAddress } from "viem/accounts";
 import { networkNamed, parseRelayers } from "../../scripts/deploy/checks.ts";
 import { contractNames, readDeploymentFile, solidityNames } from "../../src/chain/deployment.ts";
+import { checkDeployment } from "../../src/chain/discover.ts";
+import { startDurableChain } from "../../src/local/chain/index.ts";
 import { startChain } from "../support/chain.ts";
 import { actAsCoti, startCoti } from "../support/coti.ts";
+import { scratchFolder } from "../support/folders.ts";
 import { mockBlockscout } from "./blockscout.ts";
 
 const coti = await startCoti({ blockTime: 0.2 });
@@ -92,4 +95,15 @@ test("a deployment that is killed as it sends resumes, pays once, and is verifie
     assert.match(again.output, /describes an earlier deployment/);
     assert.deepEqual([again.code, readDeploymentFile(coti.deploymentFile).contracts], [1, contracts]);
   });
+});
+
+test("the local stack's chain takes a deployment too", async (t) => {
+  const chain = await startDurableChain({ data: scratchFolder(), port: 0, funded: [admin] });
+  // It lends its command, keys and journal folder.
+  const other = await startCoti();
+  t.after(() => Promise.all([chain.stop(), other.stop()]));
+  const env = { SAIHM_RPC_URL: chain.rpcUrl, SAIHM_ADMIN_KEY: coti.adminKey };
+  const { code, output } = await other.deploy({ network: "local", yes: false }, env).ended;
+  assert.equal(code, 0, output);
+  await checkDeployment(chain.client, readDeploymentFile(other.deploymentFile));
 });

@@ -43,6 +43,8 @@ export function chainMethods(archive: Archive, ledger: Ledger, blockTime: number
     eth_getTransactionByHash: async (hash) =>
       (await history.eth_getTransactionByHash(hash)) ?? forward("eth_getTransactionByHash", hash),
     ...table(["anvil_getAutomine", "hardhat_getAutomine"], () => !blockTime),
+    // By this id, Ignition tells a chain that it has deployed to from a new one.
+    hardhat_metadata: async () => ({ instanceId: (await archive.record(0)).block.hash }),
   };
 }
 
