@@ -19,7 +19,7 @@ test("a bad policy is refused with the place of the fault", () => {
     ["", /expected object/],
     [`${good}\n  : [`, /is not YAML.* line \d+/],
     [`${good}\nrules: []`, /keys must be unique/],
-    [good.replace("version: 1", "version: 2"), /version: must be 1/],
+    [good.replace("version: 1", "version: 2"), /version: must be the number 1/],
     [good.replace("denied_commands", "denyed_commands"), /agents\.coder: .*"denyed_commands"/],
     [good.replace("port: 19284", "port: 22"), /listen\.port: must not be 22/],
     [good.replace("/8", "/80"), /allowed_networks\.0: must be an address/],

@@ -18,7 +18,7 @@ function pem(what: string, check: (text: string) => unknown): z.ZodString {
 const certificate = pem("a certificate", (text) => new X509Certificate(text));
 
 const profileSchema = z.object({
-  version: z.literal(1, "must be 1, the only version that this release reads"),
+  version: z.literal(1, "must be the number 1, the only version that this release reads"),
   address: z.string().regex(/^(\[[\da-f:.]+\]|[\w.-]+):\d{1,5}$/i, "must be host:port"),
   agent: z.string().min(1),
   /** The 32 bytes of the Ed25519 key in Base64, for clients that cannot derive them. */

@@ -42,7 +42,7 @@ const agent = z.strictObject({
 });
 
 export const policySchema = z.strictObject({
-  version: z.literal(1, "must be 1, the only version that this release reads"),
+  version: z.literal(1, "must be the number 1, the only version that this release reads"),
   workspace: absolutePath,
   listen: z
     .strictObject({
