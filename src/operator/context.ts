@@ -1,5 +1,7 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type ChainClient, connect } from "../chain/client.ts";
 import { deploymentId } from "../chain/deployment.ts";
+import { hasCode } from "../protocol/errors.ts";
 import type { Database } from "../sql/database.ts";
 import { ChainView } from "./anchoring/chain-view.ts";
 import { Mirror } from "./anchoring/mirror.ts";
@@ -40,7 +42,7 @@ export async function openContext(settings: Settings): Promise<Context> {
   try {
     await db.write((tx) => bindDeployment(tx, deployment));
     const mirror = new Mirror({ db, client, deployment, view, log });
-    await mirror.sync();
+    await catchUp(mirror);
     await db.scrub();
     const verifier = new Verifier(log);
     const directory = new Directory(db, verifier, deploymentId(deployment), settings.enrolment);
@@ -59,6 +61,17 @@ export async function openContext(settings: Settings): Promise<Context> {
   } catch (error) {
     await db.close();
     throw error;
+  }
+}
+
+/** While blocks arrive, a node's answers can disagree for a moment. That is no reason not to start. */
+async function catchUp(mirror: Mirror, triesLeft = 5): Promise<void> {
+  try {
+    await mirror.sync();
+  } catch (error) {
+    if (triesLeft === 1 || !hasCode(error, "chain_unreachable")) throw error;
+    await sleep(200);
+    await catchUp(mirror, triesLeft - 1);
   }
 }
 

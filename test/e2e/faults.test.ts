@@ -78,13 +78,13 @@ async function injectFaults({ faults }: Cluster, writes: () => number) {
     if (Object.values(injected).reduce((sum, count) => sum + count) >= Math.max(faultCount, kinds.length)) break;
     const kind = kinds[round] ?? kinds[which % kinds.length];
     const second = cuts[other % cuts.length];
-    const hold = () => sleep(100 + (other % 700));
+    const hold = () => sleep(50 + (other % 500));
     await inject(
       kind,
       dice,
       round >= kinds.length && which < 3_333 && second !== kind ? () => inject(second, other, hold) : hold,
     );
-    await progress(holderCount / 2);
+    await progress(holderCount / 4);
   }
   return injected;
 }

@@ -266,3 +266,14 @@ it("asks the contracts nothing after its own batch, and still sees what else a b
   await view.refresh();
   assert.equal(readContract.mock.callCount(), 2, "an answer is not trusted for ever");
 });
+
+it("starts although the node's logs are behind its state for a moment", async (t) => {
+  const { chain, operator, alice } = await setUp(t);
+  await operator.pause();
+  await relayerFor(chain).anchor(forgedItem(alice.holderId));
+  let behind = 2;
+  const request = async (call, options) =>
+    call.method === "eth_getLogs" && behind-- > 0 ? [] : chain.client.request(call, options);
+  await operator.restart({ client: { ...chain.client, request } });
+  assert.deepEqual([behind, (await alice.status()).bfsi_R], [-1, 1]);
+});

@@ -91,6 +91,11 @@ export class ChainView {
     return this.#snapshot;
   }
 
+  /** Has the next look ask the contracts again. */
+  doubt(): void {
+    this.#askedAt = Number.NEGATIVE_INFINITY;
+  }
+
   /** Tells of a transaction that did nothing but take the anchor to `head`. */
   noteOwnBatch(txHash: Hex, head: Head): void {
     this.#ownBatch = { txHash, head };

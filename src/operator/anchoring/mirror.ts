@@ -102,7 +102,7 @@ export class Mirror extends EventEmitter<{ advanced: []; rewound: [] }> {
   }
 
   async #extend(from: BatchRow | undefined, { block, head }: Snapshot): Promise<void> {
-    const { db, client, deployment } = this.#parts;
+    const { db, client, deployment, view } = this.#parts;
     for await (const events of scanEvents(client, deployment, {
       types: [...types],
       fromBlock: from?.block_number,
@@ -111,6 +111,7 @@ export class Mirror extends EventEmitter<{ advanced: []; rewound: [] }> {
       await Promise.all(batchesIn(events).map((batch) => db.write((tx) => appendBatch(tx, batch))));
     }
     if ((await lastBatch(db.read, head.batchCount))?.digest !== head.digest) {
+      view.doubt();
       throw new SaihmError(
         "chain_unreachable",
         "the node's logs do not add up to the anchor's head; it may be behind or mid-reorg",

@@ -21,6 +21,8 @@ export function s3Tier({
   accessKeyId,
   secretAccessKey,
 }: S3Options): Tier {
+  // On Node 20 the client would print a notice into the JSON log.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
   const client = new S3Client({
     region,
     credentials: { accessKeyId, secretAccessKey },
