@@ -2,13 +2,20 @@ import assert from "node:assert/strict";
 import { createHash, generateKeyPairSync } from "node:crypto";
 import { test } from "node:test";
 import { SignJWT } from "jose";
-import { dayMs, newKey, operator, pen, startCustodian } from "./support.ts";
+import { altered, dayMs, newKey, operator, pen, startCustodian } from "./support.ts";
 
 test("6.2: the key must be enrolled for that operator, unrevoked, and the one that signed", async (t) => {
   const { key, enrol, refuses, register, custodian } = await startCustodian(t);
   await refuses(pen(newKey("unknown")).next(), "6.2", /not enrolled/);
   await refuses(pen(key).next({ operator_id: "other" }), "6.2", /not enrolled/);
   await refuses(pen(newKey(key.kid)).next(), "6.2", /signature/);
+  for (const length of [0, 63, 65]) {
+    await refuses(
+      altered(pen(key).next(), ({ signature }) => ({ signature: Buffer.alloc(length, signature) })),
+      "6.2",
+      /signature/,
+    );
+  }
   const chain = pen(key);
   await register([chain.next()]);
   await custodian.revoke(operator, key.kid);
