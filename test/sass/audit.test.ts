@@ -123,9 +123,9 @@ test("an anchored head exposes a log that was rewritten with the daemon's own ke
   const file = join(daemon.root, "deployment.json");
   writeDeploymentFile(file, chain.deployment);
   const flags = ["--data", daemon.data, "--deployment", file, "--rpc", chain.rpcUrl];
-  const { logId, size } = await cliJson(["sass", "audit", "anchor", ...flags], {
-    env: { SAIHM_ANCHOR_KEY: chain.strangerKey },
-  });
+  const keyFile = join(daemon.root, "anchor.key");
+  writeFileSync(keyFile, `${chain.strangerKey}\n`);
+  const { logId, size } = await cliJson(["sass", "audit", "anchor", "--key-file", keyFile, ...flags]);
   const anchor = () =>
     anchorAudit(daemon.data, { deployment: chain.deployment, rpcUrls: [chain.rpcUrl] }, chain.strangerKey);
   assert.equal((await anchor()).txHash, null);
