@@ -46,7 +46,8 @@ export async function openSqlite<Tables>(path: string): Promise<Driver<Tables>> 
         if (grouped) await execOffThread(writer, "commit");
         else writer.exec("commit");
       } catch (error) {
-        if (writer.inTransaction) writer.exec("rollback");
+        // Asked of a closed connection, `inTransaction` aborts the process.
+        if (writer.open && writer.inTransaction) writer.exec("rollback");
         throw error;
       } finally {
         if (!durable) writer.exec("pragma synchronous = full");
