@@ -18,6 +18,8 @@ const env = {
   ...process.env,
   // npm scripts run on the newer Node that Hardhat needs. The product's processes are tested on the host's.
   SAIHM_TEST_NODE: process.env.npm_node_execpath ?? process.execPath,
+  // Every test file loads much of the source, and this keeps Node from stripping its types anew each time.
+  NODE_COMPILE_CACHE: resolve("node_modules/.cache/node"),
   SAIHM_TEST_VECTORS: values.vectors && resolve(process.env.INIT_CWD ?? ".", values.vectors),
 };
 const flags = ["--test", "--test-reporter=spec", "--test-concurrency=3", "--test-timeout=600000"];

@@ -21,5 +21,8 @@ export async function serveOnStdio(): Promise<void> {
     });
     return opening;
   };
-  await createMcpServer(holder).connect(new StdioServerTransport());
+  const server = createMcpServer(holder);
+  // The holder's code loads while the model thinks. A failure to load is reported by the first call.
+  server.oninitialized = (): void => void import("../holder/holder.ts").catch(() => {});
+  await server.connect(new StdioServerTransport());
 }

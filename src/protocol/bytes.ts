@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
@@ -52,7 +52,5 @@ export function be64(value: number | bigint): Uint8Array {
 
 /** SHA-256 of the parts, one after another. */
 export function sha256(...parts: Uint8Array[]): Uint8Array {
-  const hash = createHash("sha256");
-  for (const part of parts) hash.update(part);
-  return hash.digest();
+  return hash("sha256", parts.length === 1 ? (parts[0] as Uint8Array) : concat(...parts), "buffer");
 }

@@ -1,7 +1,7 @@
 import { be32, be64, concat } from "./bytes.ts";
 import { SaihmError } from "./errors.ts";
 import { type CellId, type HolderId, hashId, holderIdOf, idBytes } from "./ids.ts";
-import { limits } from "./limits.ts";
+import { limits, maxKekVersion } from "./limits.ts";
 import { bytes, bytesUpTo, type Format, format, id, struct, text, uint, uint64 } from "./schema.ts";
 import { signatureLength, verifySignature } from "./signature.ts";
 
@@ -18,7 +18,6 @@ export interface Cell {
 }
 
 export const cellNonceLength = 16;
-export const maxKekVersion = 0xffff_ffff;
 
 /** The largest content with the most tags, and room for both layers of encryption. */
 const maxCiphertextBytes = limits.contentBytes + limits.tags * (limits.tagBytes + 3) + 1024;

@@ -1,7 +1,6 @@
-import { maxKekVersion } from "./cell.ts";
 import { SaihmError } from "./errors.ts";
 import { type HolderId, hashId, holderIdOf, type Id, propIdOf, type ReceiptId } from "./ids.ts";
-import { limits } from "./limits.ts";
+import { limits, maxKekVersion } from "./limits.ts";
 import { type ShareMode, type VoteChoice, voteChoices } from "./operations.ts";
 import {
   bytes,

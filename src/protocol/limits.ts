@@ -17,6 +17,9 @@ export const limits = {
   clockSkew: 300,
 } as const;
 
+/** The draft gives a KEK version four bytes. */
+export const maxKekVersion = 0xffff_ffff;
+
 /** Refuses a size past its limit, naming both: "content is 9 bytes; the limit is 8". */
 export function checkLimit(what: string, size: number, limit: number, unit: string): void {
   if (size > limit) throw new SaihmError("limit_exceeded", `${what} is ${size} ${unit}; the limit is ${limit}`);

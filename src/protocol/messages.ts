@@ -1,9 +1,9 @@
 // What holder and operator say to each other over HTTP. Answers ignore unknown keys, so that an operator can add some.
-import { maxCellBytes, maxKekVersion } from "./cell.ts";
+import { maxCellBytes } from "./cell.ts";
 import { maxEnvelopeBytes, type SignedEnvelope } from "./envelope.ts";
 import type { CellId, ReceiptId } from "./ids.ts";
 import { type KeyRecord, keyRecordCodec } from "./key-record.ts";
-import { limits } from "./limits.ts";
+import { limits, maxKekVersion } from "./limits.ts";
 import { type Receipt, receiptCodec } from "./receipt.ts";
 import {
   boolean,
