@@ -1,5 +1,9 @@
 /** Works through `items` in order, `width` at a time. After a failure nothing new starts, and the first error is thrown. */
-export async function forEachConcurrently<T>(items: Iterable<T>, width: number, work: (item: T) => Promise<void>): Promise<void> {
+export async function forEachConcurrently<T>(
+  items: Iterable<T>,
+  width: number,
+  work: (item: T) => Promise<void>,
+): Promise<void> {
   const queue = items[Symbol.iterator]();
   const failures: unknown[] = [];
   async function lane(): Promise<void> {
