@@ -34,10 +34,6 @@ export function merkleRoot(records: ReceiptRecord[]): Hex {
   return merkleTree(records).root;
 }
 
-export function merkleProof(records: ReceiptRecord[], index: number): Hex[] {
-  return merkleTree(records).proof(index);
-}
-
 export function verifyProof(record: ReceiptRecord, proof: Hex[], root: Hex): boolean {
   // With a sibling of any other length, the 105 bytes of a leaf could be passed off as a node.
   if (![root, ...proof].every((node) => /^0x[0-9a-f]{64}$/i.test(node))) return false;

@@ -57,7 +57,7 @@ type Defaulted =
 export type Settings = OperatorOptions & { [Name in Defaulted]: NonNullable<OperatorOptions[Name]> };
 
 /** An operator that strangers can reach has these limits until it sets its own. */
-export const publicLimits = {
+const publicLimits = {
   rateLimit: { perSecond: 50, burst: 500 },
   writesPerDay: 10_000,
   storedBytes: 1024 ** 3,

@@ -47,7 +47,7 @@ export async function honestScene() {
   return { ...chain, relayer, aside, kept, erased, forget, active, revoked, enacted, open, vote };
 }
 
-export const lineOf = ({ source, subject, message }: Finding) => `${source}: ${subject}: ${message}`;
+const lineOf = ({ source, subject, message }: Finding) => `${source}: ${subject}: ${message}`;
 
 /** Asserts that the findings are these and no others. Each is given by how its line begins. */
 export function assertFindings({ findings }: { findings: Finding[] }, ...beginnings: string[]) {

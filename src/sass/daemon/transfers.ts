@@ -11,6 +11,7 @@ import { isWithin } from "../paths.ts";
 import type { Method, Received } from "../wire/messages.ts";
 import { unpackPayload } from "../wire/payload.ts";
 import { type Exchange, leaseBranch, type Replies } from "./exchange.ts";
+import { passedThrough } from "./garbage.ts";
 import { outsideScratch, usePath } from "./inspect.ts";
 
 type Upload = Exchange<"FileUpload">;
@@ -83,6 +84,7 @@ async function* store(
       checkSize(exchange, size);
       if (total_size > 0 && size > total_size) throw failed(`more than the announced ${total_size} bytes arrived`);
       await file.appendFile(data);
+      passedThrough(data.length);
       yield data.length;
     }
     if (size < total_size) throw failed(`only ${size} of ${total_size} bytes arrived; resume from there`, size);
@@ -140,6 +142,7 @@ async function* readRange(file: FileHandle, start: number, end: number): AsyncGe
     const { bytesRead } = await file.read(piece, 0, piece.length, at);
     if (bytesRead === 0) throw failed("the file shrank while it was read");
     at += bytesRead;
+    passedThrough(bytesRead);
     yield piece.subarray(0, bytesRead);
   }
 }
