@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { equalBytes } from "../../protocol/bytes.ts";
 import type { Database } from "../../sql/database.ts";
 import { Rejection, refusalWords } from "../errors.ts";
@@ -68,6 +69,8 @@ export class Registrar {
   async #run(): Promise<void> {
     this.#running = true;
     while (this.#waiting.length > 0) {
+      // The agents that were just answered get a turn to come back, since a larger batch is cheaper for each.
+      await nextTurn();
       let batch: Waiting[] | undefined;
       try {
         const outcomes = await this.#database.write((tx) => {
