@@ -45,7 +45,8 @@ export const benchmark: Benchmark = async ({ tiny, folder }) => {
   try {
     const importing = await importRate(small, size);
     await importInto(large, size.large);
-    await indexed(stack.info.graphqlUrl);
+    // The indexer falls behind a long import, and catching up would take a core from what is timed next.
+    await indexed(stack.info.graphqlUrl, 30 * 60_000);
     const restarting = await firstRecall(small, size, folder);
     return [...(await calls({ small, large }, size, folder)), restarting, importing];
   } finally {

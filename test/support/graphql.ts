@@ -34,11 +34,11 @@ export async function allItems(url: string, list: string, fields: string, filter
 }
 
 /** Waits until the indexer has the chain's present head. */
-export async function indexed(url: string) {
+export async function indexed(url: string, timeoutMs?: number) {
   let head: number | undefined;
   await eventually(async () => {
     const { block, headBlock, caughtUp } = (await graphql(url, "{ indexing { block headBlock caughtUp } }")).indexing;
     head ??= headBlock ?? undefined;
     assert.ok(caughtUp && head !== undefined && block >= head, `the indexer is at block ${block} of ${head}`);
-  });
+  }, timeoutMs);
 }
