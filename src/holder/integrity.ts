@@ -1,4 +1,5 @@
 // bfsi, worked out by the holder: the chain says which receipts are in its name, and its own log which it signed.
+
 import { readBlock } from "../chain/blocks.ts";
 import { checkDeployment } from "../chain/discover.ts";
 import { scanHolderReceipts } from "../chain/events.ts";
@@ -9,6 +10,7 @@ import { SaihmError } from "../protocol/errors.ts";
 import { limits } from "../protocol/limits.ts";
 import type { ReceiptRecord } from "../protocol/receipt.ts";
 import { nowSeconds } from "../protocol/time.ts";
+import { counted } from "../system/words.ts";
 import { chainOf } from "./chain-facts.ts";
 import { adoptEnvelopes } from "./other-devices.ts";
 import type { Session } from "./session.ts";
@@ -44,7 +46,7 @@ export async function attest(
 ): Promise<SignedEnvelope & { publicKey: Uint8Array }> {
   const { report, unsigned, now } = await examine(session);
   if (report.unanswered && !options.unanswered) {
-    const message = `the operator did not show the requests behind ${unsigned.length} receipts (${report.unanswered}). If no other device of yours made them, add --unanswered`;
+    const message = `the operator did not show the requests behind ${counted(unsigned.length, "receipt")} (${report.unanswered}). If no other device of yours made them, add --unanswered`;
     throw new SaihmError("operator_unreachable", message);
   }
   // A replay needs no disowning. What has left the window counts only for past dates, so it takes the room that is left.

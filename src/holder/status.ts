@@ -1,6 +1,7 @@
 import { integrityThreshold } from "../protocol/bfsi.ts";
 import type { HolderId } from "../protocol/ids.ts";
 import { type Status, statusFormat } from "../protocol/status.ts";
+import { counted } from "../system/words.ts";
 import { checkIntegrity, type IntegrityReport } from "./integrity.ts";
 import { decodeAnswer } from "./link/transport.ts";
 import { rpcUrlOf } from "./rpc-url.ts";
@@ -52,7 +53,7 @@ function warningsFor(session: Session, { bfsi, R, M, missing, unanswered }: Inte
   }
   if (missing.length > 0) {
     warnings.push(
-      `The chain lacks ${missing.length} receipts that the operator said were anchored. Run \`saihm audit --holder\`.`,
+      `The chain lacks ${counted(missing.length, "receipt")} that the operator claims to have anchored. Run \`saihm audit --holder\`.`,
     );
   }
   if (rpcUrlOf(session)?.operatorsChoice) {

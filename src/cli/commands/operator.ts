@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { chainLimits } from "../../chain/networks.ts";
 import { stopRequested } from "../../system/shutdown.ts";
+import { counted } from "../../system/words.ts";
 import { addCommand, integer, port } from "../arguments.ts";
 import { chainFrom, privateKeyFrom, withChainFlags } from "../chain-flags.ts";
 import { type OperatorFlags, serviceOptionsFrom, storageFrom } from "../operator-flags.ts";
@@ -52,7 +53,7 @@ export function addOperatorCommands(program: Command): void {
     print(
       flags,
       result,
-      `Backed up ${result.cells} cells to ${folder}. It holds erasure keys: delete it when it is no longer needed.`,
+      `Backed up ${counted(result.cells, "cell")} to ${folder}. It holds erasure keys: delete it when it is no longer needed.`,
     );
   });
 
@@ -66,7 +67,7 @@ export function addOperatorCommands(program: Command): void {
     print(
       flags,
       result,
-      `Restored ${result.cells} cells, leaving out ${result.erased} that the chain has erased since. ${result.lost} newer cells are not in this backup.`,
+      `Restored ${counted(result.cells, "cell")}, leaving out ${result.erased} that the chain has erased since. The backup lacks ${counted(result.lost, "newer cell")}.`,
     );
   });
 }

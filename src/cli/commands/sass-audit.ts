@@ -3,6 +3,7 @@ import { SaihmError } from "../../protocol/errors.ts";
 import { parseId } from "../../protocol/ids.ts";
 import type { Head } from "../../sass/trail/record.ts";
 import { userPath } from "../../system/files.ts";
+import { counted } from "../../system/words.ts";
 import { type ChainFlags, chainFrom, privateKeyFrom, withChainFlags } from "../chain-flags.ts";
 import { print, printable, withProgress } from "../output.ts";
 import { addDataCommand, reviewOf } from "./sass-data.ts";
@@ -22,7 +23,7 @@ export function addAuditCommands(audit: Command): void {
         }),
       );
       const anchored = witnessed ? ` The chain witnesses the first ${witnessed.size}.` : "";
-      const text = `The log is valid: ${report.records} records.${anchored}`;
+      const text = `The log is valid: ${counted(report.records, "record")}.${anchored}`;
       print(options, { valid: true, ...report, witnessed: witnessed?.size }, text);
     });
 
@@ -32,7 +33,7 @@ export function addAuditCommands(audit: Command): void {
       const privateKey = privateKeyFrom(options.keyFile, "SAIHM_ANCHOR_KEY");
       const { anchorAudit } = await import("../../sass/trail/anchor.ts");
       const anchored = await anchorAudit(options.data, await chainFrom(options), privateKey);
-      print(options, anchored, `${anchored.size} records are anchored under the log id ${anchored.logId}.`);
+      print(options, anchored, `Anchored ${counted(anchored.size, "record")} under the log id ${anchored.logId}.`);
     });
 
   addDataCommand(audit, "show", "check the log and print it, with what agents sent")

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { optionsFromEnv } from "../../holder/options.ts";
+import { counted } from "../../system/words.ts";
 import { addCommand } from "../arguments.ts";
 import { holderOptions, withHolder } from "../holder.ts";
 import { type OutputOptions, print, printable, remark, withProgress } from "../output.ts";
@@ -13,11 +14,11 @@ export function addUpkeepCommands(program: Command): void {
     const result = await withProgress((show) =>
       withHolder((holder) => holder.rekey({ onProgress: (done, total) => show(`Rekeyed ${done} of ${total}`) })),
     );
-    print(options, result, `Moved ${result.rekeyed} cells to KEK version ${result.kekVersion}.`);
+    print(options, result, `Moved ${counted(result.rekeyed, "cell")} to KEK version ${result.kekVersion}.`);
     const [problem] = result.problems;
     if (problem)
       remark(
-        `${result.problems.length} cells cannot be read here, and stay as they are (${problem.code}: ${problem.message})`,
+        `this device cannot read, and so cannot move, ${counted(result.problems.length, "cell")} (${problem.code}: ${problem.message})`,
       );
   });
 

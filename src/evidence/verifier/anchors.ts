@@ -1,4 +1,5 @@
 import { equalBytes, toHex } from "../../protocol/bytes.ts";
+import { counted } from "../../system/words.ts";
 import type { AnchorProof } from "../format/checkpoint.ts";
 import { rootFromHead } from "../format/head-tree.ts";
 import { fromBase64url } from "../format/json.ts";
@@ -6,7 +7,7 @@ import { leafHash, rootFromInclusion } from "../format/merkle.ts";
 import { readNotice } from "../format/notice.ts";
 import { beforeFirst, type ChainHead, type ChainName } from "../format/statement.ts";
 import { during, StepFailure } from "./steps.ts";
-import { type Anchoring, count, showTime, type Verdict, type VerifiedRecord } from "./verdict.ts";
+import { type Anchoring, showTime, type Verdict, type VerifiedRecord } from "./verdict.ts";
 
 /** A tree head as the chain witness has it. `anchoredAt` is in UNIX seconds. */
 export interface AnchoredHead {
@@ -53,7 +54,7 @@ function checkAnchor(chain: ChainName, records: VerifiedRecord[], anchor: Anchor
   const length = head.sequence + 1;
   const first = records[0]?.sequence ?? 0;
   if (length > first + records.length) {
-    fail(anchor, `has ${count(length, "record")} of this chain: those from ${first + records.length} on are cut off`);
+    fail(anchor, `has ${counted(length, "record")} of this chain: those from ${first + records.length} on are cut off`);
   }
   if (length > first && records[length - 1 - first]?.chainHash !== toHex(head.chainHash)) {
     fail(anchor, `has another record ${head.sequence}: the chain was rewritten`);

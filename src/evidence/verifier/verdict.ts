@@ -1,3 +1,4 @@
+import { counted } from "../../system/words.ts";
 import type { AgentInteractionRecord } from "../format/record.ts";
 import { type Step, stepNames } from "./steps.ts";
 
@@ -57,14 +58,10 @@ export function showTime(ms: number): string {
   return Number.isNaN(date.getTime()) ? `${ms} ms` : date.toISOString();
 }
 
-export function count(amount: number, noun: string): string {
-  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
-}
-
 /** What a verdict shows and what it leaves open, in sentences. */
 export function findings({ verdict, failure, operator, agent, records, disclosures, anchoring }: Verdict): string[] {
   if (failure) return [`FAILED: ${describeFailure(failure)}.`];
-  const range = `${count(records.length, "record")} (${records[0]?.sequence} to ${records.at(-1)?.sequence})`;
+  const range = `${counted(records.length, "record")} (${records[0]?.sequence} to ${records.at(-1)?.sequence})`;
   const chain = `${range} of agent ${agent}, operator ${operator}`;
   const keys = new Set(records.flatMap(({ key }) => key ?? []));
   const custodian = records[0]?.admission?.serviceId;
@@ -74,15 +71,15 @@ export function findings({ verdict, failure, operator, agent, records, disclosur
       : `HEADERS ONLY: ${chain}, link up. Payloads are withheld, so their content and signatures are unchecked.`,
     ...(keys.size > 0 ? [`Signed by ${[...keys].join(", then ")}.`] : []),
     custodian ? `Each has a receipt from ${custodian}.` : "Receipts are unchecked: no custodian key was given.",
-    ...(disclosures > 0 ? [`${count(disclosures, "revealed value")} matched.`] : []),
+    ...(disclosures > 0 ? [`${counted(disclosures, "revealed value")} matched.`] : []),
     ...(anchoring ? anchorFindings(anchoring) : ["No anchor was checked, so later records may have been left out."]),
   ];
 }
 
 function anchorFindings({ logId, checked, later, records, anchoredAt }: Anchoring): string[] {
-  const complete = `Complete as of ${showTime(anchoredAt * 1000)}, when it had ${count(records, "record")}`;
+  const complete = `Complete as of ${showTime(anchoredAt * 1000)}, when it had ${counted(records, "record")}`;
   return [
-    `${complete}, by ${count(checked, "anchored tree head")} of log ${logId}.`,
-    ...(later > 0 ? [`Unchecked, for want of proofs: ${count(later, "later anchor")}.`] : []),
+    `${complete}, by ${counted(checked, "anchored tree head")} of log ${logId}.`,
+    ...(later > 0 ? [`Unchecked, for want of proofs: ${counted(later, "later anchor")}.`] : []),
   ];
 }

@@ -1,5 +1,6 @@
 import type { Problem, RecalledCell } from "../../holder/index.ts";
 import { recallLimits } from "../../holder/recall.ts";
+import { counted } from "../../system/words.ts";
 import { arrayOf, count, flag, objectOf, string, time } from "../json-schema.ts";
 import { integer, optional, text, textList } from "../parameters.ts";
 import { defineTool, quoted, type Tool } from "../tool.ts";
@@ -87,7 +88,7 @@ function footnotes({ cells, nextCursor, unreadable, problems }: RecallResult): s
   if (cells.some((cell) => cell.truncated))
     notes.push("For the whole of a truncated memory, call again with its cellId.");
   if (nextCursor) notes.push(`There are more: repeat the call with cursor ${quoted(nextCursor)}.`);
-  if (unreadable) notes.push(`${unreadable} cells could not be read, and were not searched: ${quoted(problems)}`);
+  if (unreadable) notes.push(`${counted(unreadable, "cell")} could not be read or searched: ${quoted(problems)}`);
   return notes;
 }
 

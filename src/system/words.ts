@@ -1,0 +1,4 @@
+/** `1 cell`, `2 cells` */
+export function counted(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}
