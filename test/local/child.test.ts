@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { test } from "node:test";
 import { spawnChild } from "../../src/local/child.ts";
-import { allEnded, family, stillRunning } from "../support/processes.ts";
+import { allEnded, family, familyRunning, stillRunning } from "../support/processes.ts";
 
 const shell = (script: string) => spawnChild({ name: "the part", command: "/bin/sh", args: ["-c", script] });
 
@@ -18,10 +18,8 @@ test("a program or a folder that does not exist is reported", async () => {
 });
 
 test("stopping ends a child that ignores the request, and what it started", async () => {
-  const child = shell("trap '' TERM; sleep 600 & echo ready; wait");
-  await once(child.stdout, "data");
-  const processes = family(process.pid).filter(({ pid }) => pid !== process.pid);
-  assert.ok(processes.some(({ command }) => command === "sleep 600"));
+  const child = shell("trap '' TERM; sleep 600 & wait");
+  const processes = (await familyRunning(process.pid, /^sleep 600$/)).slice(1);
   await child.stop(20);
   assert.deepEqual(stillRunning(processes), []);
 });

@@ -134,8 +134,6 @@ test(`nothing is lost, doubled or revived over ${kills} kill -9s of the whole st
       throw error;
     });
     await killFamily(child.pid!);
-    // A killed process shows as a zombie while its other threads still hold the folder's lock.
-    await ended;
     if (withIndexer) console.log(`kill ${round + 1} of ${kills}, after ${acknowledged().length} writes`);
   }
 

@@ -9,7 +9,7 @@ import { startStack } from "../../src/local/index.ts";
 import { cliJson, runCli, spawnCli } from "../support/cli.ts";
 import { filesUnder, scratchFolder } from "../support/folders.ts";
 import { allItems, indexed } from "../support/graphql.ts";
-import { allEnded, family, occupy, stillRunning, threeFreePorts } from "../support/processes.ts";
+import { allEnded, family, familyRunning, occupy, stillRunning, threeFreePorts } from "../support/processes.ts";
 import { testStack } from "../support/stack.ts";
 import { eventually } from "../support/waiting.ts";
 
@@ -66,11 +66,7 @@ for (const [signal, code] of [
 ] as const) {
   test(`${signal} to up alone, while the indexer starts, leaves no process behind`, async () => {
     const { child, ended } = spawnCli(["up", "--data", scratchFolder(), "--port", "0"]);
-    const processes = await eventually(() => {
-      const found = family(child.pid!);
-      assert.ok(found.some(({ command }) => /ponder/.test(command)));
-      return found;
-    });
+    const processes = await familyRunning(child.pid!, /ponder/);
     child.kill(signal);
     assert.equal((await ended).code, code);
     await allEnded(processes);

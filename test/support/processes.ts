@@ -3,7 +3,12 @@ import { spawnSync } from "node:child_process";
 import { type AddressInfo, createServer } from "node:net";
 import { eventually } from "./waiting.ts";
 
-/** Every running process. One that has ended, and only waits to be reaped, does not count. */
+/**
+ * Whether a process in this state of `ps` only waits to be reaped. Linux shows `Z` as soon as the first thread ends,
+ * but the process keeps its file locks and ports for as long as `l` shows other threads.
+ */
+const hasEnded = (state: string) => state.startsWith("Z") && !state.includes("l");
+
 function running() {
   const ps = spawnSync("ps", ["-A", "-ww", "-o", "pid=,ppid=,stat=,args="], { encoding: "utf8" });
   assert.equal(ps.status, 0, "these tests need ps");
@@ -11,7 +16,7 @@ function running() {
     .trim()
     .split("\n")
     .map((line) => line.trim().split(/\s+/))
-    .filter(([pid, , state]) => Number(pid) !== ps.pid && !state!.startsWith("Z"))
+    .filter(([pid, , state]) => Number(pid) !== ps.pid && !hasEnded(state!))
     .map(([pid, parent, , ...args]) => ({ pid: Number(pid), parent: Number(parent), command: args.join(" ") }));
 }
 
@@ -21,6 +26,15 @@ export function family(pid: number) {
   const found = all.filter((each) => each.pid === pid);
   for (const { pid } of found) found.push(...all.filter(({ parent }) => parent === pid));
   return found;
+}
+
+/** Waits until one of a process's family runs `command`, and gives the family. */
+export function familyRunning(pid: number, command: RegExp) {
+  return eventually(() => {
+    const found = family(pid);
+    assert.ok(found.some((each) => command.test(each.command)));
+    return found;
+  });
 }
 
 export function stillRunning(processes: { pid: number }[]) {
